@@ -1,0 +1,1 @@
+"""Multistep NMPC path tracking for cars. Importing this package imports no ROS."""

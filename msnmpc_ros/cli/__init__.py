@@ -1,0 +1,1 @@
+"""The `msnmpc` command line."""

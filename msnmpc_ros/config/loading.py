@@ -1,0 +1,91 @@
+"""Reads presets and ROS parameter files."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from msnmpc_ros.config.settings import Config
+from msnmpc_ros.errors import InputError
+from msnmpc_ros.share import share_directory
+
+_OUR_NODES = ('**', '*', 'msnmpc', 'msnmpc_simulator', 'msnmpc_path_publisher')
+# rclpy gives every node these, so `ros2 param dump` writes them.
+ROS_OWN_PARAMETERS = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
+
+
+def load_config(
+    preset: str | os.PathLike[str] = 'car', overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """Return the defaults, overlaid by a preset's name or a parameter file, then by `overrides`.
+
+    Raises ValueError, naming the cause, for a bad file, name or value.
+    """
+    return Config({**read_parameter_file(preset_path(preset)), **dict(_flat(overrides or {}))})
+
+
+def preset_path(preset: str | os.PathLike[str]) -> Path:
+    """Return the file of a bundled preset, or `preset` itself where that is a file."""
+    bundled = {path.stem: path for path in (share_directory() / 'config').glob('*.yaml')}
+    path = bundled.get(str(preset), Path(os.path.expanduser(preset)))
+    if not os.path.isfile(path):
+        names = ', '.join(sorted(bundled))
+        raise InputError(f'{str(preset)!r} is neither a file nor a preset ({names})')
+    return path
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """Return the values that a ROS parameter file gives to this package's nodes, by dotted name."""
+    try:
+        document = yaml.load(path.read_bytes(), _UniqueKeyLoader)
+        if not isinstance(document, dict):
+            raise InputError('expected parameters under "/**:" and "ros__parameters:"')
+        sections = list(_node_sections(document, ''))
+        ours = [values for node, values in sections if node.rsplit('/', 1)[-1] in _OUR_NODES]
+        if len(sections) == 1:  # a renamed node's file
+            ours = [sections[0][1]]
+        if not ours:
+            raise InputError('no "ros__parameters:" under "/**:" or "msnmpc:"')
+        named = [node for node, _ in sections if node.endswith('/msnmpc')]
+        if len(named) > 1:
+            raise InputError(f'parameters for several cars ({", ".join(named)}); keep one')
+    except (OSError, yaml.YAMLError, InputError) as error:
+        raise InputError(f'{path}: {" ".join(str(error).split())}') from error
+    return {
+        name: value
+        for values in ours
+        for name, value in _flat(values)
+        if name.split('.')[0] not in ROS_OWN_PARAMETERS
+    }
+
+
+class _UniqueKeyLoader(yaml.SafeLoader):
+    """PyYAML keeps only the last of two equal keys, which would drop a whole group unnoticed."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise InputError(f'line {key.start_mark.line + 1}: {key.value!r} is given twice')
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def _node_sections(tree: Mapping[Any, Any], node: str) -> Iterator[tuple[str, Mapping[Any, Any]]]:
+    for key, value in tree.items():
+        if key == 'ros__parameters' and isinstance(value, dict | None):
+            yield node, value or {}
+        elif isinstance(value, dict):
+            yield from _node_sections(value, f'{node}/{key}')
+        else:
+            raise InputError(f'{key!r} must be indented under "/**:" and "ros__parameters:"')
+
+
+def _flat(tree: Mapping[Any, Any], prefix: str = '') -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f'{prefix}{key}.')
+        else:
+            yield f'{prefix}{key}', value

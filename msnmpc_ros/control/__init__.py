@@ -1,0 +1,1 @@
+"""The schemes, the worker, state estimation and the supervisor."""

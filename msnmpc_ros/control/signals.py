@@ -1,0 +1,96 @@
+"""What goes into the controller and what comes out, as plain data in SI units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+
+
+@dataclass(frozen=True, slots=True)
+class Odometry:
+    """A measurement at the odometry's point, with velocities in the body frame."""
+
+    stamp: float
+    x: float
+    y: float
+    yaw: float  # NaN for an invalid quaternion
+    speed: float
+    yaw_rate: float = 0.0
+    lateral_speed: float = 0.0  # exactly zero means not measured
+    frame: str = ''
+
+
+@dataclass(frozen=True, slots=True)
+class Transform:
+    """The pose of the odometry's frame in the path's frame."""
+
+    x: float
+    y: float
+    yaw: float
+    stamp: float | None = None  # None for a static transform
+
+
+class TransformUnavailable(Exception):
+    """There is no transform between two frames; the message says why."""
+
+
+# (path frame, odometry frame) -> the newest transform, or TransformUnavailable. Never waits.
+TransformLookup = Callable[[str, str], Transform]
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """One tick's output, for both kinds of car."""
+
+    accel: float
+    steer_rate: float
+    speed: float  # what accel leads to in one control period
+    steer: float  # what steer_rate leads to in one control period
+    speed_target: float  # for a drive that is given a speed: its lag is compensated
+    steer_target: float  # for a servo that is given an angle: its lag and offset are compensated
+
+
+class Mode(Enum):
+    """What the controller is doing. In every mode but TRACKING it brakes and holds."""
+
+    WAITING = 'waiting'
+    TRACKING = 'tracking'
+    STOPPING = 'stopping'
+    ARRIVED = 'arrived'
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """One line for the log. Each is given once, when its cause appears."""
+
+    text: str
+    is_warning: bool
+
+
+@dataclass(slots=True)
+class Counters:
+    """Running totals since the controller started."""
+
+    solves: int = 0
+    solver_failures: int = 0
+    solver_fallbacks: int = 0
+    late_plans: int = 0
+    solve_seconds: float = 0.0
+    rejected_odometry: int = 0
+    pose_jumps: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """The state of the controller after a tick. Errors are NaN where there is no path."""
+
+    mode: Mode
+    reason: str  # why it is not tracking; empty while it is
+    warnings: tuple[str, ...]  # what is amiss, or lately was, without stopping the car
+    lateral_error: float  # positive to the left of the path
+    heading_error: float
+    progress: float  # m along the path, counting on over laps
+    speed: float
+    steer: float
+    steer_offset: float
+    solve_time: float  # of the newest solve, s
+    counters: Counters

@@ -1,0 +1,1 @@
+"""Optimal control: vehicle models, solvers, gains and plans."""

@@ -1,0 +1,1 @@
+"""Plants, actuators, sensors and the closed loop in simulated time."""
