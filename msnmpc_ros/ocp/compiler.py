@@ -1,0 +1,82 @@
+"""Compiles generated C on first use, and keeps the result in the user's cache."""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+_FLAGS = ('-O1', '-fno-math-errno', '-fPIC', '-shared')
+
+
+class CompilerUnavailable(Exception):
+    """C cannot be compiled or loaded here; the message says why."""
+
+
+def load_compiled(source: str) -> ctypes.CDLL:
+    """Return `source` as a loaded library, whose calls release the GIL."""
+    try:
+        compiler = _find_compiler()
+        version = _run([*compiler, '--version'])
+        recipe = (source, compiler, version, _FLAGS, platform.machine(), platform.libc_ver())
+        key = _digest(repr(recipe).encode())
+        return _load_cached(key) or _compile(compiler, source, key)
+    except OSError as error:
+        raise CompilerUnavailable(str(error)) from error
+
+
+def _find_compiler() -> list[str]:
+    chosen = shlex.split(os.environ.get('CC', ''))
+    for command in [chosen] if chosen else [['cc'], ['gcc'], ['clang']]:
+        if shutil.which(command[0]):
+            return command
+    raise CompilerUnavailable(f'{chosen[0]} was not found' if chosen else 'no C compiler was found')
+
+
+def _run(command: list[str]) -> str:
+    # A session of its own keeps a terminal's Ctrl-C from looking like a broken compiler.
+    done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+    if done.returncode:
+        raise CompilerUnavailable(f'{command[0]} failed: {" ".join(done.stderr.split())[:200]}')
+    return done.stdout
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+def _cache_directory() -> Path:
+    return Path(os.environ.get('XDG_CACHE_HOME') or os.path.expanduser('~/.cache'), 'msnmpc_ros')
+
+
+def _load_cached(key: str) -> ctypes.CDLL | None:
+    # Loading a damaged library can crash the process, so each carries its checksum in its name.
+    with contextlib.suppress(OSError):
+        for path in _cache_directory().glob(f'{key}-*.so'):
+            if path.is_file() and path.stem.endswith(_digest(path.read_bytes())):
+                return ctypes.CDLL(str(path))
+    return None
+
+
+def _compile(compiler: list[str], source: str, key: str) -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory(prefix='msnmpc_') as folder:
+        source_file, built = Path(folder, 'sweeps.c'), Path(folder, f'{key}.so')
+        source_file.write_text(source)
+        _run([*compiler, *_FLAGS, str(source_file), '-o', str(built), '-lm'])
+        with contextlib.suppress(OSError):  # a read-only home costs a compilation at each start
+            _store(built.read_bytes(), key)
+        return _load_cached(key) or ctypes.CDLL(str(built))
+
+
+def _store(library: bytes, key: str) -> None:
+    cache = _cache_directory()
+    cache.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=cache) as folder:
+        staged = Path(folder, 'library')
+        staged.write_bytes(library)
+        staged.replace(cache / f'{key}-{_digest(library)}.so')  # atomic, for nodes starting at once
