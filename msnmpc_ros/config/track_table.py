@@ -2,4 +2,14 @@
 
 from msnmpc_ros.config.parameter import Parameter
 
-TRACK_PARAMETERS: tuple[Parameter, ...] = ()
+# track.columns is text, not a list, because ROS reads the y of [x, y] as a boolean.
+# fmt: off
+TRACK_PARAMETERS: tuple[Parameter, ...] = (
+    Parameter('track.columns', '',
+              "The file's columns in order, such as skip,x,y,speed_kmh. Empty: as its header says."),
+    Parameter('track.decimal', 'auto', "The file's decimal mark.",
+              choices=('auto', 'point', 'comma')),
+    Parameter('track.origin', '',
+              'For latitudes and longitudes: LAT,LON of x = y = 0, or first for the first point.'),
+)
+# fmt: on

@@ -1,0 +1,148 @@
+"""What a column's name says: the quantity, and its unit."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from msnmpc_ros.errors import InputError
+
+_LENGTHS = {
+    'm|meters?|metres?': ('m', 1.0),
+    'mm|millimet(er|re)s?': ('mm', 1e-3),
+    'cm|centimet(er|re)s?': ('cm', 1e-2),
+    'km|kilomet(er|re)s?': ('km', 1e3),
+    'ft|feet|foot': ('ft', 0.3048),
+    'in|inch|inches': ('in', 0.0254),
+}
+_SPEEDS = {
+    'mps|m s|ms|m s 1|ms 1|m sec|m per s': ('m/s', 1.0),
+    'kmh|km h|kph|kmph|km hr|km h 1': ('km/h', 1 / 3.6),
+    'mph|mi h': ('mph', 0.44704),
+    'kn|kts?|knots': ('kn', 1852 / 3600),
+    'cm s|cmps': ('cm/s', 1e-2),
+    'mm s|mmps': ('mm/s', 1e-3),
+    'ft s|fps': ('ft/s', 0.3048),
+}
+_TIMES = {
+    's|secs?|seconds?': ('s', 1.0),
+    'ms': ('ms', 1e-3),
+    'us': ('us', 1e-6),
+    'ns': ('ns', 1e-9),
+}
+_ANGLES = {'rad|radians?': ('rad', 1.0), 'deg|degrees?': ('deg', math.pi / 180)}
+_DEGREES = {'deg|degrees?|dd|wgs ?84': ('deg', 1.0), 'rad|radians?': ('rad', 180 / math.pi)}
+
+_PLACE = '(field|pose|pos|position|point|p|ref|map|world|local|utm|coord|coordinate|waypoint|wp)'
+# Each quantity's names, and its units. The first unit is the one meant where none is given.
+_QUANTITIES = {
+    'x': (f'({_PLACE} ?)*(x|east|easting)( ?{_PLACE})?', _LENGTHS),
+    'y': (f'({_PLACE} ?)*(y|north|northing)( ?{_PLACE})?', _LENGTHS),
+    'latitude': ('(field |gps ?|gnss ?)?(lat|latitude)', _DEGREES),
+    'longitude': ('(field |gps ?|gnss ?)?(lon|long|lng|longitude)', _DEGREES),
+    'speed': ('((ref|target) ?)?(speed|velocity|vel|v|vx|v x)( ?(ref|target))?', _SPEEDS),
+    'side speed': ('vy|v y', _SPEEDS),
+    'yaw': ('yaw|heading|theta', _ANGLES),
+    'time': ('t|time|stamp|time ?stamp', _TIMES),
+}
+_SKIPPED = ('skip', '-', '_', '')
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that is read."""
+
+    index: int
+    name: str
+    unit: str
+    factor: float  # to SI, or to degrees for a latitude or longitude
+    states_unit: bool
+
+
+def _words(name: str) -> str:
+    return re.sub(r'[\W_]+', ' ', name.lower().replace('°', ' deg ')).strip()
+
+
+def _meaning(index: int, name: str) -> tuple[str, Column] | None:
+    """Return the quantity and the column; its factor is NaN for a bracketed unit that is unknown."""
+    words = _words(name)
+    before_bracket = _words(re.split(r'[(\[]', name)[0])
+    for quantity, (names, units) in _QUANTITIES.items():
+        if re.fullmatch(names, words):
+            return quantity, Column(index, name, *next(iter(units.values())), False)
+        for spellings, unit in units.items():
+            if re.fullmatch(f'({names})( in)? ({spellings})', words):
+                return quantity, Column(index, name, *unit, True)
+        if re.fullmatch(names, before_bracket):
+            return quantity, Column(index, name, '', math.nan, True)
+    return None
+
+
+def names_a_position(names: Sequence[str]) -> bool:
+    """Whether these cells are a header with x and y, or with latitude and longitude."""
+    meanings = (_meaning(0, name) for name in names if len(name) < 60)
+    found = {meaning[0] for meaning in meanings if meaning}
+    return found >= {'x', 'y'} or found >= {'latitude', 'longitude'}
+
+
+def may_be_speed(name: str) -> bool:
+    """Whether a user could expect this column to set the speed."""
+    return re.search(r'speed|\bvel|\bv\b|km h|kmh|mph', _words(name)) is not None
+
+
+def columns_from_header(names: Sequence[str]) -> dict[str, Column]:
+    """Return the columns to read, by quantity. Raises InputError where the names leave doubt."""
+    columns = _columns(names)
+    words = [_words(name) for name in names]
+    speed = columns.get('speed')
+    if speed and not speed.states_unit and words[speed.index] == 'velocity':
+        if 'change flag' in words:  # Autoware.AI
+            columns['speed'] = Column(speed.index, speed.name, 'km/h', 1 / 3.6, True)
+        elif words[:5] == ['x', 'y', 'z', 'yaw', 'velocity']:
+            raise InputError(
+                'velocity is in km/h if Autoware wrote this file, else perhaps in m/s; '
+                'set track.columns=x,y,skip,yaw,speed_kmh or x,y,skip,yaw,speed_mps'
+            )
+    return columns
+
+
+def columns_from_option(option: str) -> dict[str, Column]:
+    """Return the columns that `track.columns` names, by quantity."""
+    names = [name.strip(' \'"') for name in option.strip().removeprefix('[').split(',')]
+    for name in names:
+        if name.rstrip(']').lower() not in _SKIPPED and _meaning(0, name) is None:
+            raise InputError(
+                f'track.columns: {name!r} is none of x, y, lat, lon, speed, yaw, t and skip '
+                '(a unit may follow, as in x_mm or speed_kmh)'
+            )
+    if not names_a_position(names):
+        raise InputError('track.columns must name x and y, or lat and lon')
+    return _columns(names)
+
+
+def _columns(names: Sequence[str]) -> dict[str, Column]:
+    found: dict[str, list[Column]] = {}
+    for index, name in enumerate(names):
+        if meaning := _meaning(index, name):
+            found.setdefault(meaning[0], []).append(meaning[1])
+    wanted = ['x', 'y'] if 'x' in found and 'y' in found else ['latitude', 'longitude']
+    if 'speed' in found:
+        wanted.append('speed')
+        if 'side speed' in found and 'x' in _words(found['speed'][0].name).split(' m')[0]:
+            wanted.append('side speed')
+    for quantity in wanted:
+        first, *others = found[quantity]
+        if others:
+            raise InputError(
+                f'both {first.name!r} and {others[0].name!r} may be the {quantity}; '
+                'name the columns with track.columns, and skip one'
+            )
+        if math.isnan(first.factor):
+            known = ', '.join(unit for unit, _ in _QUANTITIES[quantity][1].values())
+            raise InputError(
+                f'the unit of {first.name!r} is none of {known}; name the columns with track.columns'
+            )
+    for quantity in ('yaw',) if 'speed' in found else ('yaw', 'time'):
+        if len(found.get(quantity, ())) == 1 and not math.isnan(found[quantity][0].factor):
+            wanted.append(quantity)
+    return {quantity: found[quantity][0] for quantity in wanted}
