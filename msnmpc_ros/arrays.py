@@ -1,7 +1,10 @@
 """The array type that every layer passes around."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-Array: TypeAlias = 'np.ndarray[Any, np.dtype[Any]]'
+if TYPE_CHECKING:
+    Array = np.ndarray[Any, np.dtype[Any]]
+else:  # numpy 1.21 cannot subscript it
+    Array = np.ndarray
