@@ -1,0 +1,90 @@
+"""A driver and a car joined in simulated time, one control tick at a step."""
+
+from array import array
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+import numpy as np
+
+from msnmpc_ros.arrays import Array
+from msnmpc_ros.config import Config
+from msnmpc_ros.control.signals import Command, Odometry, Status
+from msnmpc_ros.sim.car import Car
+
+_INSTANT = 1e-9  # s
+
+
+class Driver(Protocol):
+    """The part of the Controller that a closed loop uses."""
+
+    @property
+    def status(self) -> Status: ...
+
+    def on_odometry(self, odometry: Odometry, now: float) -> None: ...
+
+    def on_steering(self, angle: float, now: float) -> None: ...
+
+    def tick(self, now: float) -> Command: ...
+
+
+class ClosedLoop:
+    """Between steps, anything may be done to `driver` and `car`, and these may be set:
+
+    `odometry_link` turns each measurement into those that arrive: none, late or damaged ones.
+    `clock_offset` is added to the driver's clock and to the stamps, and so can make them jump.
+    """
+
+    def __init__(self, config: Config, driver: Driver, car: Car | None = None) -> None:
+        self.driver = driver
+        self.car = car or Car(config)
+        self.period: float = 1 / config['control_rate']
+        self.odometry_link: Callable[[Odometry], Iterable[Odometry]] = lambda sent: (sent,)
+        self.clock_offset = 0.0
+        self.ticks = 0
+        self._measurements = 0
+        self._samples = array('d')
+
+    @property
+    def time(self) -> float:
+        """The time of the next tick, since the start."""
+        return self.ticks * self.period
+
+    @property
+    def now(self) -> float:
+        """The time of the next tick, on the driver's clock."""
+        return self.time + self.clock_offset
+
+    @property
+    def samples(self) -> Array:
+        """A row for each tick so far: t, the true state, and the commanded accel and steer_rate."""
+        return np.array(self._samples).reshape(-1, 8)
+
+    def step(self) -> Command:
+        """Measure, ask the driver, and move the car on to the next tick."""
+        car, time = self.car, self.time
+        if self._measurements * car.odom_period <= time + _INSTANT:
+            self._measure(time)
+        command = self.driver.tick(time + self.clock_offset)
+        self._samples.extend((time, *car.state, command.accel, command.steer_rate))
+        car.send(command)
+        self.ticks += 1
+        end = self.time
+        while (due := self._measurements * car.odom_period) < end - _INSTANT:
+            car.advance(due - time)
+            self._measure(time := due)
+        car.advance(end - time)
+        return command
+
+    def run(self, duration: float) -> None:
+        """Step for `duration` seconds."""
+        for _ in range(round(duration / self.period)):
+            self.step()
+
+    def _measure(self, time: float) -> None:
+        now = time + self.clock_offset
+        self._measurements += 1
+        angle = self.car.steering()
+        if angle is not None:
+            self.driver.on_steering(angle, now)
+        for odometry in self.odometry_link(self.car.odometry(now)):
+            self.driver.on_odometry(odometry, now)
