@@ -7,7 +7,8 @@ from typing import Any
 
 import yaml
 
-from msnmpc_ros.config.settings import Config
+from msnmpc_ros.config.settings import PARAMETERS, Config, unknown_name_message
+from msnmpc_ros.config.text_file import read_text
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.share import share_directory
 
@@ -39,7 +40,7 @@ def preset_path(preset: str | os.PathLike[str]) -> Path:
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """Return the values that a ROS parameter file gives to this package's nodes, by dotted name."""
     try:
-        document = yaml.load(path.read_bytes(), _UniqueKeyLoader)
+        document = _parse(read_text(path, megabytes_max=1))
         if not isinstance(document, dict):
             raise InputError('expected parameters under "/**:" and "ros__parameters:"')
         sections = list(_node_sections(document, ''))
@@ -51,14 +52,40 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         named = [node for node, _ in sections if node.endswith('/msnmpc')]
         if len(named) > 1:
             raise InputError(f'parameters for several cars ({", ".join(named)}); keep one')
-    except (OSError, yaml.YAMLError, InputError) as error:
-        raise InputError(f'{path}: {" ".join(str(error).split())}') from error
-    return {
-        name: value
-        for values in ours
-        for name, value in _flat(values)
-        if name.split('.')[0] not in ROS_OWN_PARAMETERS
-    }
+        return {name: value for values in ours for name, value in _checked(values).items()}
+    except InputError as error:
+        raise InputError(f'{path}: {error}') from error
+    except RecursionError as error:
+        raise InputError(f'{path}: nested too deeply, or an alias refers to itself') from error
+
+
+def _parse(text: str) -> Any:
+    # Text pasted from a web page brings no-break spaces, which look like indentation but are not.
+    text = text.replace('\u00a0', ' ')
+    try:
+        return yaml.load(text, _UniqueKeyLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        content = text.split('\n')[min(line, text.count('\n'))]
+        cause = 'indent with spaces, not tabs' if '\t' in content else error.problem
+        raise InputError(f'line {line + 1}: {cause}: {content.strip()[:50]!r}') from error
+    except (yaml.YAMLError, ValueError) as error:  # ValueError: such as a date that does not exist
+        raise InputError(' '.join(str(error).split())) from error
+
+
+def _checked(section: Mapping[Any, Any]) -> dict[str, Any]:
+    values = {}
+    for name, value in _flat(section):
+        if name.split('.')[0] in ROS_OWN_PARAMETERS:
+            continue
+        if name in values:  # once nested, once with dots
+            raise InputError(f'{name} is given twice')
+        if value is None:
+            raise InputError(f'{name} has no value; give it one, or remove the line')
+        if name not in PARAMETERS:
+            raise InputError(unknown_name_message(name))
+        values[name] = PARAMETERS[name].checked(value)
+    return values
 
 
 class _UniqueKeyLoader(yaml.SafeLoader):

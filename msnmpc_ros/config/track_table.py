@@ -6,7 +6,7 @@ from msnmpc_ros.config.parameter import Parameter
 # fmt: off
 TRACK_PARAMETERS: tuple[Parameter, ...] = (
     Parameter('track.columns', '',
-              "The file's columns in order, such as skip,x,y,speed_kmh. Empty: as its header says."),
+              "The file's columns in order, such as skip,x,y,speed_kmh. Empty: from its header."),
     Parameter('track.decimal', 'auto', "The file's decimal mark.",
               choices=('auto', 'point', 'comma')),
     Parameter('track.origin', '',

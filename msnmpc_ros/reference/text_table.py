@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.cell_numbers import is_number
 
 SEPARATORS = {';': 'semicolons', '\t': 'tabs', '|': 'bars', ',': 'commas', ' ': 'spaces'}
-_COMMENT_MARKS = ('#', '%', '//', '"#')
+_COMMENT_MARKS = ('#', '%', '//', '"#', '```')
 _FILLER = ' \t,;|"\u00a0'
 _PREAMBLE_MAX = 500  # lines
 _LINE_MAX = 20_000  # characters
@@ -30,18 +31,25 @@ class Table:
         """The first row's cells, less the empty ones at its end."""
         return _trimmed(_split(self.rows[0], self.separator))
 
+    @property
+    def numeric(self) -> list[int]:
+        """The columns that mostly hold numbers."""
+        head = [_split(row, self.separator) for row in self.rows[:20]]
+        counts = Counter(i for cells in head for i, cell in enumerate(cells) if is_number(cell))
+        return sorted(index for index, count in counts.items() if 2 * count >= len(head))
+
     def cells(self, indices: Sequence[int]) -> list[list[str]]:
         """Return these columns. Raises InputError for a row whose cells may have shifted."""
-        first = self.first_row
-        numeric = [index for index, cell in enumerate(first) if is_number(cell)]
-        fewest = max([*indices, *numeric]) + 1
-        most = len(self.names) or len(first)
+        numeric = self.numeric
+        most = len(self.names) or max(len(self.first_row), max(numeric, default=0) + 1)
+        fewest = max([*indices, *(index for index in numeric if index < most)]) + 1
+        most = max(most, fewest)
         columns: list[list[str]] = [[] for _ in indices]
         pairs = list(zip(indices, columns, strict=True))
         for line, row in zip(self.lines, self.rows, strict=True):
             cells = _split(row, self.separator)
             if len(cells) < fewest or (len(cells) > most and any(map(is_number, cells[most:]))):
-                raise InputError(self._ragged(line, row, len(_trimmed(cells)), max(fewest, most)))
+                raise InputError(self._ragged(line, row, len(_trimmed(cells)), most))
             for index, column in pairs:
                 column.append(cells[index])
         # A sum under the table has a word where the other rows have their number.
@@ -66,7 +74,7 @@ def shortened(text: str) -> str:
 
 def find_table(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
     """Return the table in `text`, passing over titles, comments and blank rows."""
-    all_lines = text.split('\n')
+    all_lines = _lines(text)
     if max(map(len, all_lines)) > _LINE_MAX:
         raise InputError(f'a line has over {_LINE_MAX} characters; expected one point per line')
     filled = [number for number, line in enumerate(all_lines, 1) if line.strip(_FILLER)]
@@ -75,7 +83,7 @@ def find_table(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
     separator = max(SEPARATORS, key=lambda candidate: _share_of_numbers(sample, candidate))
     if not _share_of_numbers(sample, separator):
         where = f'line {lines[-1]}: {shortened(all_lines[lines[-1] - 1])}: ' if lines else ''
-        raise InputError(f'{where}no points found; expected rows of at least two numbers, x and y')
+        raise InputError(f'{where}no points; expected rows of at least two bare numbers, x and y')
 
     def numbers_in(line: int) -> int:
         return sum(map(is_number, _split(all_lines[line - 1], separator)))
@@ -84,7 +92,7 @@ def find_table(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
     if start is None:
         raise InputError(f'no points in the first {_PREAMBLE_MAX} lines')
     # The nearest header above the numbers; else one just below, as a title may hold numbers too.
-    above = [n for n in filled[: filled.index(start)][::-1]][:_PREAMBLE_MAX]
+    above = filled[: filled.index(start)][::-1][:_PREAMBLE_MAX]
     below = [n for n in lines[:20] if n > start]
     names: list[str] = []
     header_line = 0
@@ -105,11 +113,16 @@ def find_table(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
         lines = lines[len(titles) :]
         first = _trimmed(_split(all_lines[start - 1], separator))
         if len(first) > 2 and first in (_counting(len(first)), ['', *_counting(len(first) - 1)]):
-            titles.append(lines.pop(0))  # pandas numbers the columns that have no names
-        if titles:
-            cells = _trimmed(next(_as_names(all_lines[titles[-1] - 1], separator)))
-            if len(cells) == len(first) or any(map(is_number, cells[:1])):
-                names, header_line = cells, titles[-1]
+            names, header_line = first, lines.pop(0)  # pandas numbers the columns without names
+        while titles and not names:
+            line = titles.pop()
+            cells = _trimmed(_split(all_lines[line - 1], separator))
+            if numbers_in(line) and (len(cells) == len(first) or is_number(cells[0])):
+                lines.insert(0, line)  # a damaged row, which is reported as one
+            elif len(cells) == len(first):
+                names, header_line = cells, line
+            else:
+                break
     while lines and _is_footnote(all_lines[lines[-1] - 1], separator):
         lines.pop()
     if header_line and names and is_header(names):  # files joined end to end repeat the header
@@ -118,6 +131,22 @@ def find_table(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
         raise InputError(f'line {header_line}: no points below the header')
     rows = [all_lines[n - 1] for n in lines]
     return Table(separator, _aligned(names, rows, separator), header_line, rows, lines)
+
+
+def _lines(text: str) -> list[str]:
+    """Split into lines. A quoted cell that runs over several stays whole, on the first of them."""
+    lines = text.split('\n')
+    for index in [i for i, line in enumerate(lines) if line.count('"') % 2]:
+        if lines[index].count('"') % 2 == 0 or not re.search(r'(^|[,;\t])"[^"]*$', lines[index]):
+            continue
+        for end, line in enumerate(lines[index + 1 : index + 10], index + 1):
+            if '"' in line:
+                if re.match(r'[^"]*"([,;\t]|$)', line) and line.count('"') % 2:
+                    lines[index : end + 1] = [' '.join(lines[index : end + 1])] + [''] * (
+                        end - index
+                    )
+                break
+    return lines
 
 
 def _counting(count: int) -> list[str]:
@@ -177,8 +206,8 @@ def _as_names(line: str, separator: str, join_units: bool = True) -> Iterator[li
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
     units = [unit.strip('()[] ') if re.search(r'\w|°', unit) else '' for unit in units]
-    units += [''] * len(names)
-    return [f'{name} [{unit}]' if unit else name for name, unit in zip(names, units, strict=False)]
+    pairs = zip(names, units + [''] * len(names), strict=False)
+    return [f'{name} [{unit}]' if unit else name for name, unit in pairs]
 
 
 def _aligned(names: list[str], rows: list[str], separator: str) -> list[str]:

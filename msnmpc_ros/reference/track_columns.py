@@ -64,16 +64,17 @@ def _words(name: str) -> str:
 
 
 def _meaning(index: int, name: str) -> tuple[str, Column] | None:
-    """Return the quantity and the column; its factor is NaN for a bracketed unit that is unknown."""
+    """Return the quantity and the column; its factor is NaN for an unknown unit in brackets."""
     words = _words(name)
-    before_bracket = _words(re.split(r'[(\[]', name)[0])
+    before, _, within = name.replace('(', '[').partition('[')
+    before_bracket = _words(before)
     for quantity, (names, units) in _QUANTITIES.items():
         if re.fullmatch(names, words):
             return quantity, Column(index, name, *next(iter(units.values())), False)
         for spellings, unit in units.items():
-            if re.fullmatch(f'({names})( in)? ({spellings})', words):
+            if re.fullmatch(f'({names})( in)?( ({spellings})){{1,2}}', words):
                 return quantity, Column(index, name, *unit, True)
-        if re.fullmatch(names, before_bracket):
+        if within and re.fullmatch(f'({names})( ({"|".join(units)}))?', before_bracket):
             return quantity, Column(index, name, '', math.nan, True)
     return None
 
@@ -96,8 +97,8 @@ def columns_from_header(names: Sequence[str]) -> dict[str, Column]:
     words = [_words(name) for name in names]
     speed = columns.get('speed')
     if speed and not speed.states_unit and words[speed.index] == 'velocity':
-        if 'change flag' in words:  # Autoware.AI
-            columns['speed'] = Column(speed.index, speed.name, 'km/h', 1 / 3.6, True)
+        if unit := _header_unit(names, speed.index, _SPEEDS):
+            columns['speed'] = Column(speed.index, speed.name, *unit, True)
         elif words[:5] == ['x', 'y', 'z', 'yaw', 'velocity']:
             raise InputError(
                 'velocity is in km/h if Autoware wrote this file, else perhaps in m/s; '
@@ -106,8 +107,8 @@ def columns_from_header(names: Sequence[str]) -> dict[str, Column]:
     return columns
 
 
-def columns_from_option(option: str) -> dict[str, Column]:
-    """Return the columns that `track.columns` names, by quantity."""
+def columns_from_option(option: str, header: Sequence[str] = ()) -> dict[str, Column]:
+    """Return the columns that `track.columns` names. One with no unit keeps the header's."""
     names = [name.strip(' \'"') for name in option.strip().removeprefix('[').split(',')]
     for name in names:
         if name.rstrip(']').lower() not in _SKIPPED and _meaning(0, name) is None:
@@ -117,7 +118,22 @@ def columns_from_option(option: str) -> dict[str, Column]:
             )
     if not names_a_position(names):
         raise InputError('track.columns must name x and y, or lat and lon')
-    return _columns(names)
+    columns = _columns(names)
+    for quantity, column in columns.items():
+        if column.index < len(header) and not column.states_unit:
+            unit = _header_unit(header, column.index, _QUANTITIES[quantity][1])
+            if unit:
+                columns[quantity] = Column(column.index, column.name, *unit, False)
+    return columns
+
+
+def _header_unit(
+    header: Sequence[str], index: int, units: dict[str, tuple[str, float]]
+) -> tuple[str, float] | None:
+    words = _words(header[index])
+    if words == 'velocity' and 'change flag' in map(_words, header):  # Autoware.AI
+        words += ' kmh'
+    return next((unit for key, unit in units.items() if re.search(f' ({key})$', words)), None)
 
 
 def _columns(names: Sequence[str]) -> dict[str, Column]:
@@ -128,7 +144,7 @@ def _columns(names: Sequence[str]) -> dict[str, Column]:
     wanted = ['x', 'y'] if 'x' in found and 'y' in found else ['latitude', 'longitude']
     if 'speed' in found:
         wanted.append('speed')
-        if 'side speed' in found and 'x' in _words(found['speed'][0].name).split(' m')[0]:
+        if 'side speed' in found and re.search(r'\bv ?x', _words(found['speed'][0].name)):
             wanted.append('side speed')
     for quantity in wanted:
         first, *others = found[quantity]
@@ -139,9 +155,7 @@ def _columns(names: Sequence[str]) -> dict[str, Column]:
             )
         if math.isnan(first.factor):
             known = ', '.join(unit for unit, _ in _QUANTITIES[quantity][1].values())
-            raise InputError(
-                f'the unit of {first.name!r} is none of {known}; name the columns with track.columns'
-            )
+            raise InputError(f'the unit of {first.name!r} is none of {known}; set track.columns')
     for quantity in ('yaw',) if 'speed' in found else ('yaw', 'time'):
         if len(found.get(quantity, ())) == 1 and not math.isnan(found[quantity][0].factor):
             wanted.append(quantity)

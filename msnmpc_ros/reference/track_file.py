@@ -104,7 +104,7 @@ def _read(text: str, config: Config) -> TrackFile:
 def _choose_columns(table: Table, option: str) -> tuple[dict[str, Column], list[str]]:
     first = table.first_row
     if option.strip():
-        columns = track_columns.columns_from_option(option)
+        columns = track_columns.columns_from_option(option, table.names)
         needed = max(column.index for column in columns.values()) + 1
         if needed > max(len(first), len(table.names)):
             raise InputError(
@@ -113,13 +113,18 @@ def _choose_columns(table: Table, option: str) -> tuple[dict[str, Column], list[
             )
         return columns, []
     if not table.names:
-        numeric = [index for index, cell in enumerate(first) if is_number(cell)]
-        skipped = 'skip,' * numeric[0]
+        numeric = table.numeric
+        skipped = 'skip,' * min(numeric, default=0)
+        if table.separator == ',' and len(numeric) > 3 and '.' not in ''.join(table.rows[:100]):
+            raise InputError(
+                f'line {table.lines[0]}: some commas in {shortened(table.rows[0])} may be decimal '
+                'marks; separate the columns by semicolons, or if none is, set track.columns=x,y'
+            )
         warnings = []
         if len(numeric) > 2:
             warnings.append(
                 f'there is no header, so only the first two of {len(numeric)} numbers in a row are '
-                f'read, as x and y; name the others to use them: track.columns={skipped}x,y,yaw,speed'
+                f'read, as x and y; to use more, name them: track.columns={skipped}x,y,yaw,speed'
             )
         return track_columns.columns_from_option(f'{skipped}x,y'), warnings
     try:
@@ -168,14 +173,14 @@ def _refuse_degrees(table: Table, points: Array) -> None:
 
 def _refuse_leading_counter(table: Table, xy: Array, third: int, mark: str) -> None:
     """Without a header, an index, a time or an arc length in front would pass for x."""
-    first = table.first_row
     steps = np.diff(xy[:, 0])
-    if len(first) <= third or not is_number(first[third]) or not steps.any() or steps.min() < 0:
+    if third not in table.numeric or not steps.any() or steps.min() < 0:
         return
     if not _runs_along(parse_numbers(table.cells([third])[0], mark), xy):
         raise InputError(
-            f'line {table.lines[0]}: there is no header, and the first column only rises, so it may '
-            'be x, or an index, time or distance; set track.columns=x,y or track.columns=skip,x,y'
+            f'line {table.lines[0]}: there is no header, and the first column only rises, so it '
+            'may be x, or an index, time or distance; '
+            'set track.columns=x,y or track.columns=skip,x,y'
         )
 
 
