@@ -40,8 +40,14 @@ def add_legend(axes: Axes) -> None:
     """Put the legend in one row above the plot, where it hides no data."""
     count = len(axes.get_legend_handles_labels()[0])
     if count:
-        place = {'loc': 'lower right', 'bbox_to_anchor': (1, 1), 'borderaxespad': 0, 'ncol': count}
-        axes.legend(frameon=False, fontsize=9, **place)
+        axes.legend(
+            loc='lower right',
+            bbox_to_anchor=(1, 1),
+            borderaxespad=0,
+            ncol=count,
+            frameon=False,
+            fontsize=9,
+        )
 
 
 def plain_text(text: str) -> str:

@@ -71,7 +71,8 @@ def control_signals(run: Run) -> list[Signal]:
 def signals_figure(t: Array, signals: Sequence[Signal]) -> Figure:
     """Return the signals one above the other."""
     figure = new_figure(0.6 + 1.9 * len(signals))
-    _draw_signals(figure.subplots(len(signals), sharex=True, squeeze=False)[:, 0], t, signals)
+    column = figure.subplots(len(signals), sharex=True, squeeze=False)[:, 0]
+    _draw_signals(list(column), t, signals)
     return figure
 
 
@@ -172,9 +173,8 @@ def _draw_track(figure: Figure, axes: Axes, run: Run) -> None:
         _draw_error_line(figure, axes, points, errors)
     else:
         axes.plot(*points.T, color=COLOURS[0], linewidth=2, label='car')
-    spot = {'linestyle': '', 'markersize': 8, 'markeredgecolor': INK, 'zorder': 5}
-    axes.plot(*points[-1], marker='s', markerfacecolor=INK, label='end', **spot)
-    axes.plot(*points[0], marker='o', markerfacecolor='white', label='start', **spot)
+    axes.plot(*points[-1], 's', ms=7, color=INK, zorder=5, label='end')
+    axes.plot(*points[0], 'o', ms=8, mfc='white', mec=INK, zorder=5, label='start')
     add_legend(axes)
 
 
