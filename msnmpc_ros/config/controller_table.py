@@ -90,9 +90,15 @@ CONTROLLER_PARAMETERS = (
           'The time constant of a steering servo that is given an angle.'),
     _live('actuator.speed_lag', 0.0, 's', 0, 5,
           'The time constant of a drive that is given a speed.'),
+    _fixed('actuator.steer_offset', 0.0, 'rad', -0.2, 0.2,
+           'The angle of the wheels when zero is asked for. What this misses is learnt.'),
 
     _live('estimator.steer_gain', 3.0, '1/s', 0, 100,
           'How fast the yaw rate corrects the steering angle and its offset; 0 for never.'),
+    _fixed('estimator.position_noise', 0.02, 'm', 1e-4, 10,
+           "Dynamic model: the standard deviation of the odometry's position."),
+    Parameter('estimator.learn_tyres', True,
+              'Dynamic model: correct the two cornering stiffnesses while driving.'),
 
     _live('odom.timeout', 0.3, 's', 0.005, 60, 'The car brakes on odometry older than this.'),
     _fixed('odom.rear_axle_offset', 0.0, 'm', -20, 20,

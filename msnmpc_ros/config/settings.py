@@ -1,5 +1,6 @@
 """A complete, valid and immutable set of parameter values."""
 
+import copy
 import difflib
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -25,7 +26,10 @@ class Config(Mapping[str, Any]):
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         """Lay `values` over the defaults. Raises InputError for a bad name or value."""
         self._values: dict[str, Any] = {name: row.default for name, row in PARAMETERS.items()}
-        for name, value in (values or {}).items():
+        self._apply(values or {})
+
+    def _apply(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
             if name not in PARAMETERS:
                 raise InputError(unknown_name_message(str(name)))
             self._values[name] = PARAMETERS[name].checked(value)
@@ -39,7 +43,10 @@ class Config(Mapping[str, Any]):
 
     def updated(self, changes: Mapping[str, Any]) -> 'Config':
         """Return a copy with all of `changes` applied, or raise InputError."""
-        return Config({**self._values, **changes})
+        config = copy.copy(self)
+        config._values = dict(self._values)
+        config._apply(changes)
+        return config
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

@@ -10,7 +10,7 @@ from msnmpc_ros.ocp.riccati import Quadratic, clip
 from msnmpc_ros.ocp.sweeps import Scope
 
 BOUNDS = 4 * CONTROLS
-_KEEP = 0.005  # one step uses up at most the rest of a slack or a multiplier
+_KEEP = 0.1  # one step uses up at most the rest of a slack or a multiplier
 _START_INSET = 0.02
 
 
@@ -36,7 +36,7 @@ def _add_to_barrier(top: Scope, slacks: Any) -> None:
 
 
 def enter(top: Scope, here: Scope) -> Any:
-    """Return a control strictly inside the bounds, near the stored one, and centre its multipliers."""
+    """Return a control strictly inside the bounds, near the stored one; centre its multipliers."""
     low, high = _inset_box(top, here, ca.SX.zeros(CONTROLS, 4))
     inset = _START_INSET * (high - low)
     u = clip(riccati.proposed_control(top, here), low + inset, high - inset)
@@ -51,8 +51,9 @@ def advance(top: Scope, here: Scope) -> Any:
     before, z = _slacks(top, here, here.x_base, here.u_base), ca.reshape(here.z_base, CONTROLS, 4)
     u = clip(riccati.proposed_control(top, here), *_inset_box(top, here, _KEEP * before))
     slacks = _slacks(top, here, here.x, u)
-    newton = z + top.length * (top.mu / before - z) - z * (slacks - before) / before
-    here.assign(z=ca.fmax(newton, _KEEP * z))
+    newton = (top.mu - z * (slacks - before)) / before
+    # A multiplier below the central path's would hide its bound from the next step, and jam it.
+    here.assign(z=ca.fmax(ca.fmax(newton, _KEEP * z), top.mu / slacks))
     _add_to_barrier(top, slacks)
     return u
 

@@ -53,7 +53,7 @@ def _contact(top: Scope, here: Scope, after: Scope) -> _Contact:
 
 
 def _balance(touch: _Contact, force: Any) -> tuple[Any, Any]:
-    """The part of the support that, with the control's own bound, balances `force`; may be empty."""
+    """The part of the support that, with the control's own bound, balances `force`, if any."""
     return (
         ca.fmax(touch.support_low, force - touch.u_high * _UNBOUNDED),
         ca.fmin(touch.support_high, force + touch.u_low * _UNBOUNDED),
@@ -61,7 +61,7 @@ def _balance(touch: _Contact, force: Any) -> tuple[Any, Any]:
 
 
 def constrained_policy(top: Scope, here: Scope, after: Scope, Q: Quadratic) -> None:
-    """Hold the bounds whose multipliers have the right sign; minimise Q over the box that is left."""
+    """Hold the bounds whose multipliers have the right sign, and minimise Q over the rest."""
     touch, force, s, rate = _contact(top, here, after), -Q.u, after.x[INTEGRATORS], 1 / top.h
     low, high = _balance(touch, force)
     supported = touch.support_low < touch.support_high
@@ -100,7 +100,9 @@ def constrained_policy(top: Scope, here: Scope, after: Scope, Q: Quadratic) -> N
         high - low + (1 - supported) * ca.fabs(force),
         ca.fmin(force - touch.support_low, touch.support_high - force),
     )
-    strict = ca.logic_or(1 - ca.logic_or(at_limit, supported), held * (margin > _STRICT * top.scale))
+    strict = ca.logic_or(
+        1 - ca.logic_or(at_limit, supported), held * (margin > _STRICT * top.scale)
+    )
     independent = 1 - touches_state * (after.support_low < after.support_high)
     sound = after.sound * definite * ca.mmin(strict * independent)
     here.assign(
@@ -127,8 +129,8 @@ def _box_minimum(Q: Quadratic, unconstrained: Any, least: Any, most: Any) -> Any
 def check_stage(top: Scope, here: Scope, after: Scope, jacobian: Any) -> None:
     """Add this stage to the KKT residual, with the best multipliers that the touched bounds allow.
 
-    The iterate is feasible by construction. `trust` = 1 takes the unbounded states' multipliers from
-    the Riccati sweep, which stays well conditioned on long horizons; 0 takes the adjoint equation's.
+    The iterate is feasible by construction. `trust` = 1 takes the unbounded states' multipliers
+    from the Riccati sweep, which is well conditioned on long horizons; 0, from the adjoints.
     """
     n = here.x.numel()
     gradient = riccati.cost_gradient(top, here) + jacobian.T @ after.multiplier

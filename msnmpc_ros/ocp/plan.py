@@ -17,7 +17,7 @@ class Outcome(NamedTuple):
 
 
 class Plan:
-    """An optimal trajectory over n intervals with its gains. It never changes; only solvers make one."""
+    """An optimal trajectory over n intervals, with its gains. It never changes."""
 
     __slots__ = ('_outcome', '_table')
 
@@ -49,7 +49,7 @@ class Plan:
 
     @property
     def gains_valid(self) -> Array:
-        """(n,) of bool: whether the tail from j is strongly regular, so that S_j is a derivative."""
+        """(n,) of bool: whether the tail from j is strongly regular, making S_j a derivative."""
         return (self._table[:-1, -2] > 0) & self.converged
 
     @property
@@ -78,7 +78,7 @@ class Plan:
         return self._outcome.fell_back
 
     def shifted(self, steps: int) -> 'Plan':
-        """Return the tail after `steps` intervals, 0 <= steps <= n, which is optimal in its turn."""
+        """Return the tail after `steps` intervals (0 to n), which is optimal in its turn."""
         table = self._table
         if not 0 <= steps < len(table):
             raise ValueError(f'a plan of {len(table) - 1} intervals cannot be shifted by {steps}')

@@ -7,6 +7,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.ocp.dynamic import DynamicModel
 from msnmpc_ros.ocp.kinematic import KinematicModel
 from msnmpc_ros.ocp.library_solver import LibrarySolver
 from msnmpc_ros.ocp.model import CONTROLS, Model
@@ -14,7 +15,7 @@ from msnmpc_ros.ocp.plan import Plan
 from msnmpc_ros.ocp.problem import Problem
 from msnmpc_ros.ocp.riccati_solver import RiccatiSolver
 
-MODELS: dict[str, Model] = {'kinematic': KinematicModel()}
+MODELS: dict[str, Model] = {'kinematic': KinematicModel(), 'dynamic': DynamicModel()}
 
 _STRUCTURE = ('vehicle.model', 'horizon.intervals', 'solver.backend')
 _POLISH_SWEEPS = 8
@@ -22,7 +23,7 @@ _LIBRARY_TOLERANCE = 1e-6
 
 
 class Planner:
-    """The optimiser. Building one may compile; solving never does. Use it from one thread at a time."""
+    """The optimiser. Building one may compile; solving never does. For one thread at a time."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -82,7 +83,7 @@ class Planner:
     def _solve_with(
         self, library: LibrarySolver, x0: Array, x_ref: Array, u_ref: Array, guess: Plan | None
     ) -> bool:
-        """Newton steps put the library's answer exactly on its bounds, check it and add the gains."""
+        """Newton steps put the library's answer on its bounds, check it and add the gains."""
         controls, solver = library.solve(self._problem, x0, x_ref, u_ref, guess), self._riccati
         if solver.start_from(controls) and solver.solve(_POLISH_SWEEPS, near_solution=True):
             return True

@@ -8,6 +8,8 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.ocp.model import INTEGRATORS, Model
 
+_STATE_WEIGHTS = ('position', 'position', 'heading', 'speed', 'steer')
+
 
 class Problem(NamedTuple):
     """Minimise h (sum |x - x_ref|^2_V + |u - u_ref|^2_W + terminal |x_n - x_ref_n|^2_V).
@@ -29,7 +31,7 @@ class Problem(NamedTuple):
     def from_config(cls, model: Model, config: Config) -> 'Problem':
         """Collect the problem's numbers."""
         V = np.zeros(model.states)
-        V[:5] = [config[f'weights.{n}'] for n in 'position position heading speed steer'.split()]
+        V[:5] = [config[f'weights.{n}'] for n in _STATE_WEIGHTS]
         rate, steer = config['limits.steer_rate_max'], config['limits.steer_max']
         return cls(
             h=config['horizon.step'],

@@ -86,7 +86,7 @@ def expand(derivatives: Derivatives, top: Scope, here: Scope, after: Scope) -> Q
 
 
 def inverse_on_free(uu: Any, free: Any) -> tuple[Any, Any]:
-    """Invert uu on the controls where `free` is 1, with zeros elsewhere; and is it definite there?"""
+    """Return uu's inverse on the `free` controls, zero elsewhere, and whether it is definite."""
     a, c = (ca.if_else(free[i], uu[i, i], 1) for i in range(CONTROLS))
     b = free[0] * free[1] * uu[0, 1]
     determinant = a * c - b * b

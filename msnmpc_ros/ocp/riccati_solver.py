@@ -1,7 +1,7 @@
 """Newton's method on the Riccati sweep, whose last step leaves the gains behind.
 
-Every iterate is a rollout inside the bounds, so the cost is its own merit function. Active-set steps
-solve most problems. Where they stall, barrier steps find the active set and hand back to them.
+Every iterate is a rollout inside the bounds, so the cost is its own merit function. Active-set
+steps solve most problems. Where they stall, barrier steps find the active set and hand back.
 """
 
 import math
@@ -24,7 +24,9 @@ _ACTIVE_SET_STEPS = 12
 _REGULARISATION = ((1.0, 0.0), (1.0, 1e-8), (0.9, 1e-8), (0.6, 1e-8), (0.0, 1e-8), (0.0, 1e-3))
 
 _SCALE, _LENGTH, _EXACTNESS, _DAMPING, _TOUCH, _TRUST, _MU, _GUESSED = range(8)
-_COST, _BARRIER, _STEP, _DECREASE, _DEFINITE, _RESIDUAL, _MULTIPLIER, _POISON = range(8, len(SCALARS))
+_COST, _BARRIER, _STEP, _DECREASE, _DEFINITE, _RESIDUAL, _MULTIPLIER, _POISON = range(
+    8, len(SCALARS)
+)
 
 
 class RiccatiSolver:
@@ -134,11 +136,11 @@ class RiccatiSolver:
         top[_LENGTH] = 0.0
         self._barrier_enter(n)
         while self._factorise(self._barrier_newton) and self._sweeps < last:
-            centred = top[_DECREASE] <= n * mu
+            centred = top[_DECREASE] <= 0.2 * n * mu
             if not self._line_search(self._barrier_rollout, mu) or centred:
                 if mu <= mu_end:
                     break
-                top[_MU] = mu = max(0.05 * mu, mu_end)
+                top[_MU] = mu = max(0.1 * mu, mu_end)
         top[_LENGTH] = 0.0
         self._rollout(n)
 

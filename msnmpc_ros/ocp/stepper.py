@@ -1,0 +1,46 @@
+"""A model's step on numbers, for predicting the car outside the solver."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from msnmpc_ros.arrays import Array
+from msnmpc_ros.ocp.model import CONTROLS, Model
+
+
+class BufferedFunction:
+    """Evaluates one CasADi vector from another, without a plain call's 30 us. Not thread-safe."""
+
+    def __init__(self, argument: Any, result: Any) -> None:
+        self.argument, self._result = np.zeros(argument.numel()), np.zeros(result.numel())
+        self._function = ca.Function('buffered', [argument], [ca.cse(ca.densify(result))])
+        self._buffer, self._evaluate = self._function.buffer()
+        self._buffer.set_arg(0, self.argument.data)
+        self._buffer.set_res(0, self._result.data)
+
+    def __call__(self) -> Array:
+        """Return the result for what `argument` now holds."""
+        self._evaluate()
+        return self._result.copy()
+
+
+class Stepper:
+    """x, accel, steer_rate, duration, p -> x. Each thread needs its own."""
+
+    def __init__(self, model: Model) -> None:
+        n = self._states = model.states
+        argument = ca.SX.sym('argument', n + CONTROLS + 1 + model.parameter_count)
+        x, u, h, p = ca.vertsplit(
+            argument, [0, n, n + CONTROLS, n + CONTROLS + 1, argument.numel()]
+        )
+        self._step = BufferedFunction(argument, model.step(x, u, h, p))
+
+    def __call__(
+        self, x: Array, accel: float, steer_rate: float, duration: float, p: Sequence[float]
+    ) -> Array:
+        argument = self._step.argument
+        argument[: self._states] = x
+        argument[self._states :] = (accel, steer_rate, duration, *p)
+        return self._step()
