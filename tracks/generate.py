@@ -1,5 +1,6 @@
 """Writes the bundled tracks beside this file: `python tracks/generate.py`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ SMALL_CIRCUIT = [
 # fmt: on
 
 
-def rounded(polygon: list[tuple[float, float]]) -> Array:
+def rounded(polygon: Sequence[tuple[float, float]]) -> Array:
     """Return the closed quartic B-spline of a control polygon, from near its second corner."""
     degree, count = 4, len(polygon)
     corners = np.array(polygon, dtype=float)[np.arange(-1, count + degree - 1) % count]
@@ -31,7 +32,7 @@ def rounded(polygon: list[tuple[float, float]]) -> Array:
 
 
 def figure_eight(half_width: float = 45.0) -> Array:
-    """Return a lemniscate of Bernoulli, from its crossing. Its tightest radius is a third of this."""
+    """Return a lemniscate of Bernoulli, from its crossing. Its least radius is half_width / 3."""
     angle = np.linspace(0, 2 * np.pi, 200_001)
     x, y = np.sin(angle), -np.sin(angle) * np.cos(angle)
     return half_width * np.column_stack((x, y)) / (1 + np.cos(angle) ** 2)[:, None]

@@ -10,26 +10,41 @@ _KINK_MAX = 0.3  # rad, beyond the turning on either side of the joint
 _TURN_MAX = 1.0  # rad
 
 
-def closed_lap(points: Array, wheelbase: float, insist: bool) -> Array | None:
-    """Return one lap, without a repeat of its start, or None where the ends do not join smoothly.
+def closed_lap(points: Array, wheelbase: float, insist: bool) -> tuple[Array, float] | None:
+    """Return one lap and how far its two ends lay apart sideways, or None if they do not join.
 
-    With `insist`, any path that encloses something is a lap.
+    The lap does not repeat its first point. With `insist`, any three points make a lap.
     """
     if len(points) < 3:
         return None
     sideways_max = max(0.5 * wheelbase, 0.3)
-    lap = _without_overlap(points, wheelbase, sideways_max, 1.0 if insist else _OVERLAP_SHARE_MAX)
-    last_steps = polyline.norm(polyline.steps(lap[-2:]))
-    if polyline.norm(lap[-1] - lap[0]) < min(0.05 * wheelbase + 0.05 * last_steps[0], wheelbase):
+    share_max = 1.0 if insist else _OVERLAP_SHARE_MAX
+    lap, apart = _without_overlap(points, wheelbase, sideways_max, share_max)
+    if len(lap) > 2:
+        lap, offset = _without_offset(lap, wheelbase, sideways_max)
+        apart = max(apart, offset)
+    last_step = polyline.norm(lap[-1] - lap[-2])
+    if polyline.norm(lap[-1] - lap[0]) < min(0.05 * (wheelbase + last_step), wheelbase):
         lap = lap[:-1]
-    if len(lap) < 3:
+    if len(lap) < 3 or not (insist or _joins_smoothly(points, lap, wheelbase, sideways_max)):
         return None
-    return lap if insist or _joins_smoothly(points, lap, wheelbase, sideways_max) else None
+    return lap, apart
+
+
+def _fade(distance: Array, length: float) -> Array:
+    """Return a column that falls smoothly from 1 to 0 over `length`."""
+    share = np.minimum(distance / length, 1)[:, None]
+    return 1 - share + np.sin(2 * np.pi * share) / (2 * np.pi)
+
+
+def _fade_length(offset: float, wheelbase: float, lap_length: float) -> float:
+    """Return a length over which a sideways offset can be taken with little steering."""
+    return min(20 * float(np.sqrt(offset * wheelbase)) + wheelbase, lap_length / 3)
 
 
 def _without_overlap(
     points: Array, wheelbase: float, sideways_max: float, share_max: float
-) -> Array:
+) -> tuple[Array, float]:
     """Cut the path where it last passes its start, and fade what ran on into the beginning."""
     station = polyline.stations(points)
     forwards = polyline.interpolated(points, station, np.array([wheelbase]))[0] - points[0]
@@ -40,18 +55,38 @@ def _without_overlap(
     misses = polyline.norm(polyline.interpolated(points, station, passes) - points[0])
     passes = passes[(misses < sideways_max) & (station[-1] <= (1 + share_max) * passes)]
     if not len(passes):
-        return points
+        return points, 0.0
     lap_length = passes[-1]
-    overlap = station[-1] - lap_length
     lap = points[station < lap_length].copy()
-    twice = station[station < overlap]
-    second_pass = polyline.interpolated(points, station, lap_length + np.append(twice, overlap))
-    first_pass = polyline.interpolated(points, station, np.append(twice, overlap))
-    apart = second_pass - first_pass
-    if len(lap) < 3 or polyline.norm(apart).max() > 2 * sideways_max:
-        return points
-    lap[: len(twice)] += apart[:-1] * (0.5 + 0.5 * np.cos(np.pi * twice / overlap))[:, None]
-    return lap
+    twice = np.minimum(station[: len(lap)], station[-1] - lap_length)
+    apart = polyline.interpolated(points, station, lap_length + twice)
+    apart -= polyline.interpolated(points, station, twice)
+    widest = float(polyline.norm(apart).max())
+    if len(lap) < 3 or widest > 2 * sideways_max:
+        return points, 0.0
+    if station[1] < wheelbase:  # between sparse points the two passes differ by their chords
+        length = max(twice[-1], _fade_length(widest, wheelbase, lap_length))
+        lap += apart * _fade(station[: len(lap)], length)
+        return lap, widest
+    return lap, 0.0
+
+
+def _without_offset(lap: Array, wheelbase: float, sideways_max: float) -> tuple[Array, float]:
+    """Bend the end of a closely sampled lap over, where it aims past the start."""
+    station = polyline.stations(lap)
+    if max(station[1], station[-1] - station[-2]) > wheelbase / 2:
+        return lap, 0.0
+    stride = np.array([wheelbase, station[-1] - wheelbase])
+    after, before = polyline.interpolated(lap[:, :2], station, stride)
+    forwards = (after - lap[0, :2]) + (lap[-1, :2] - before)
+    left = np.array([-forwards[1], forwards[0]]) / (polyline.norm(forwards) + 1e-12)
+    offset = float(polyline.dot(lap[0] - lap[-1], left))
+    if not 0.005 * wheelbase < abs(offset) < sideways_max:
+        return lap, 0.0
+    lap = lap.copy()
+    length = _fade_length(abs(offset), wheelbase, station[-1])
+    lap[:, :2] += offset * left * _fade(station[-1] - station, length)
+    return lap, abs(offset)
 
 
 def _joins_smoothly(points: Array, lap: Array, wheelbase: float, sideways_max: float) -> bool:

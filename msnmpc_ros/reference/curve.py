@@ -35,7 +35,7 @@ class Curve:
 
 
 def spline_curve(xy: Array, closed: bool, wheelbase: float, origin: Array) -> tuple[Curve, Array]:
-    """Return the curve through `origin + xy`, and the arc length at each point (and at a lap's end)."""
+    """Return the curve through `origin + xy`, and the arc length at each point and lap end."""
     chain = polyline.wrapped_around(xy, _MARGIN) if closed else xy
     bend = _second_derivatives(chain)
     if closed:

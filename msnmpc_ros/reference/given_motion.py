@@ -1,4 +1,4 @@
-"""What a path's speeds, stamps and headings say about how fast, and which way round, to drive it."""
+"""What a path's speeds, stamps and headings say about how fast and which way to drive it."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def is_schedule(xy: Array, times: Array) -> bool:
 def speeds_from_times(xy: Array, times: Array) -> Array:
     """Return the speed at each point; exact for steady acceleration."""
     rising = polyline.running_sum(np.maximum(np.diff(times), 1e-6))
-    speeds = np.gradient(polyline.stations(xy), rising, edge_order=min(2, len(xy) - 1))
+    speeds = np.gradient(polyline.stations(xy), rising, edge_order=2 if len(xy) > 2 else 1)
     return np.maximum(speeds, 0)
 
 

@@ -30,7 +30,7 @@ class Leg:
         self._turn_per_lap = math.tau * round((yaw[-1] - yaw[0]) / math.tau)
 
     def sample(self, s: Array) -> Array:
-        """Return rows of x, y, body yaw and steer. `s` runs on over laps, or is held at the ends."""
+        """Return rows of x, y, body yaw and steer. `s` runs over laps, or is held at the ends."""
         station = self.curve.s
         if self.closed:
             laps, s = np.divmod(s, self.length)
@@ -49,7 +49,7 @@ class Leg:
         return self.profile.speed_at(s)
 
     def window(self, s: float, speed: float, step: float, n: int) -> tuple[Array, Array]:
-        """Return x_ref (n+1, 5) and u_ref (n, 2) for a car that is at `s` with this signed speed."""
+        """Return x_ref (n+1, 5) and u_ref (n, 2) for a car at `s` with this signed speed."""
         return Schedule(self, s, speed, n * step).window(0.0, step, n)
 
     def schedule(self, s: float, speed: float) -> 'Schedule':

@@ -65,7 +65,7 @@ def wrapped_around(points: Array, count: int) -> Array:
 
 
 def subdivide(counts: Array) -> tuple[Array, Array]:
-    """Cut interval i into counts[i] parts. Return each part's interval and where it starts, 0..1."""
+    """Cut interval i into counts[i] parts. Return each part's interval and its start, 0..1."""
     interval = np.repeat(np.arange(len(counts)), counts)
     part = np.arange(len(interval)) - (np.cumsum(counts) - counts)[interval]
     return interval, part / counts[interval]

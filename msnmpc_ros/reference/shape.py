@@ -60,7 +60,12 @@ def build_shape(waypoints: Waypoints, config: Config) -> Shape:
         if cusps:
             groups = group_points(points[part], scatter[part], wheelbase)
         nodes = _nodes(points[part], scatter[part], groups, is_timed)
-        lap = None if cusps else _lap(nodes, pace is not None, config)
+        lap, apart = (None if cusps else _lap(nodes, pace is not None, config)) or (None, 0.0)
+        if apart > max(config['reference.smoothing'], 0.001):
+            warnings.append(
+                f'the two ends of the lap lie {apart:.2g} m apart, more than reference.smoothing: '
+                'the reference passes gradually from one to the other'
+            )
         curve, speed, notes = _fit(nodes if lap is None else lap, lap is not None, origin, config)
         curves.append(curve)
         speeds.append(None if pace is None else speed)
@@ -130,7 +135,7 @@ def _nodes(points: Array, scatter: Array, groups: Groups, is_timed: bool) -> Arr
     return np.column_stack((centres, groups.largest(scatter), groups.largest(sideways)))
 
 
-def _lap(nodes: Array, has_speeds: bool, config: Config) -> Array | None:
+def _lap(nodes: Array, has_speeds: bool, config: Config) -> tuple[Array, float] | None:
     ends = config['reference.ends']
     if ends == 'open' or (
         ends == 'auto' and has_speeds and given_motion.ends_at_rest(nodes[:, _SPEED])
@@ -138,7 +143,7 @@ def _lap(nodes: Array, has_speeds: bool, config: Config) -> Array | None:
         return None
     lap = closed_lap(nodes, config['vehicle.wheelbase'], insist=ends == 'closed')
     if ends == 'closed' and (
-        lap is None or np.abs(polyline.turns(polyline.wrapped_around(lap, 1))).max() > 3.0
+        lap is None or np.abs(polyline.turns(polyline.wrapped_around(lap[0], 1))).max() > 3.0
     ):
         raise InputError('reference.ends is closed, but the path does not go round anything')
     return lap
@@ -168,7 +173,7 @@ def _fit(
     x, y = xy[worst] + origin
     warning = (
         f'the path is rougher than reference.smoothing ({config["reference.smoothing"]:g} m): '
-        f'the reference passes up to {strays[worst]:.2g} m from its points, near ({x:.2f}, {y:.2f})'
+        f'the reference passes up to about {strays[worst]:.2g} m from its points, near ({x:.2f}, {y:.2f})'
     )
     return curve, speeds, [warning]
 

@@ -11,7 +11,7 @@ from msnmpc_ros.reference import polyline
 from msnmpc_ros.reference.banded import INFLUENCE, solve_local_system
 from msnmpc_ros.reference.thinning import SPACING_PER_SCATTER
 
-_REACH_LIGHT, _REACH_HEAVY, _REACH_MIN = 0.4, 2.0, 0.01  # wheelbases
+_REACH_LIGHT, _REACH_HEAVY, _REACH_MIN = 0.4, 1.6, 0.01  # wheelbases
 _NEGLIGIBLE = 1e-4  # wheelbases
 _SHRINK = 0.7
 _ROUNDS_MAX = 16
@@ -34,8 +34,8 @@ def smoothed(xy: Array, closed: bool, scatter: Array, move_max: Array, wheelbase
 
     chain = extended(xy)
     spacing = SPACING_PER_SCATTER * scatter
-    light = np.maximum(_REACH_LIGHT * wheelbase, 0.8 * spacing)
-    reach = np.maximum(_REACH_HEAVY * wheelbase, 3 * spacing)
+    light = np.maximum(_REACH_LIGHT * wheelbase, 1.2 * spacing)
+    reach = np.maximum(_REACH_HEAVY * wheelbase, 2.5 * spacing)
     # Noise lengthens the steps, so the distance along the path is taken from a first pass.
     rough_station = polyline.stations(chain)
     first_pass = _Smoother(chain, rough_station).solve(extended(light))
@@ -45,16 +45,18 @@ def smoothed(xy: Array, closed: bool, scatter: Array, move_max: Array, wheelbase
 
     roughness = polyline.sideways(chain - first_pass, polyline.tangents(first_pass))
     roughness = polyline.nearby_max(roughness, station, _REACH_HEAVY * wheelbase)[own]
-    expected = np.maximum(1.5 * roughness, scatter) + _NEGLIGIBLE * wheelbase
+    expected = np.maximum(1.3 * roughness, 1.25 * scatter) + _NEGLIGIBLE * wheelbase
     for _ in range(_ROUNDS_MAX):
         result = smoother.solve(extended(reach))
         moves = polyline.sideways(chain - result, polyline.tangents(result))[own]
         shrunk = reach
         for allowed, least in ((expected, light), (move_max, _REACH_MIN * wheelbase)):
             too_far = extended(moves > allowed)
-            near = polyline.distance_to_marked(station, too_far)[own] < 2 * reach
-            shrunk = np.where(near, np.minimum(shrunk, np.maximum(_SHRINK * reach, least)), shrunk)
-        if np.array_equal(shrunk, reach):
+            away = polyline.distance_to_marked(station, too_far)[own] / reach
+            # The change tapers off, since a step in stiffness would show as a kink in curvature.
+            factor = np.interp(away, (1.5, 4.0), (_SHRINK, 1.0))
+            shrunk = np.minimum(shrunk, np.maximum(factor * reach, least))
+        if (shrunk > 0.97 * reach).all():
             break
         reach = shrunk
     return result[own]

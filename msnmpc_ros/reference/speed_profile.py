@@ -14,6 +14,7 @@ from msnmpc_ros.reference.given_motion import GRAVITY
 _ACCEL_SHARE = 0.9
 _STEER_RATE_SHARE = 0.8
 _FRICTION_SHARE = 0.95
+_STEERING_REACH = 0.2  # wheelbases
 _TIGHT_SPEED_SHARE = 0.4  # of the speed that the lateral limit allows at full lock
 _LANDING_TIME, _LANDING_SHARE = 0.7, 0.3  # braking eases to this share as the car comes to rest
 _ELLIPSE_ROUNDS = 16
@@ -69,9 +70,12 @@ def steering_and_speeds(curve: Curve, given: Array | None, limits: Limits) -> tu
     ceiling = np.minimum(limits.speed**2, limits.lateral / np.maximum(bend, 1e-12))
     if given is not None:
         ceiling = np.minimum(ceiling, given**2)
-    step = np.diff(curve.s)
-    turnable = (limits.steer_rate * step / np.maximum(np.abs(np.diff(steer)), 1e-12)) ** 2
-    turnable = np.minimum(np.append(turnable, np.inf), np.append(np.inf, turnable))
+    # Averaged, so that a slight change of angle between two close rows does not halt the car.
+    reach = _STEERING_REACH * limits.wheelbase
+    swept = polyline.running_sum(np.abs(np.diff(steer)))
+    behind, ahead = np.maximum(curve.s - reach, 0), np.minimum(curve.s + reach, curve.length)
+    swept = np.interp(ahead, curve.s, swept) - np.interp(behind, curve.s, swept)
+    turnable = (limits.steer_rate * (ahead - behind) / (swept + 1e-12)) ** 2
 
     tight = too_tight(curve, limits)
     if tight.any():

@@ -10,7 +10,7 @@ from msnmpc_ros.reference import polyline
 SPACING_MIN = 0.05  # wheelbases
 SPACING_PER_SCATTER = 3.0
 _NOISY_STEP_MAX = 1.5  # wheelbases; a zigzag with longer strokes is meant
-_SCATTER_REACH = 16  # points
+_SCATTER_REACH = 24  # points
 _FOLD_ANGLE = np.radians(120)
 _CUSP_ANGLE = np.radians(145)
 
@@ -43,6 +43,10 @@ def local_scatter(xy: Array, wheelbase: float) -> Array:
     side = polyline.cross(step[:-1], chord) / np.maximum(polyline.norm(chord), 1e-12)
     is_short = polyline.norm(step) < _NOISY_STEP_MAX * wheelbase
     is_zigzag = (side[:-1] * side[1:] < 0) & is_short[:-2] & is_short[1:-1] & is_short[2:]
+    # So does a clean S-bend, once, but there the offset goes on growing in both directions.
+    is_zigzag[1:-1] &= (side[:-3] * side[1:-2] <= side[1:-2] ** 2) | (
+        side[3:] * side[2:-1] <= side[2:-1] ** 2
+    )
     zigzag = np.minimum(np.abs(side[:-1]), np.abs(side[1:])) * is_zigzag
     padded = np.concatenate(([0.0], zigzag, [0.0, 0.0]))
     return polyline.nearby_max(padded, np.arange(len(xy)), _SCATTER_REACH)
