@@ -1,11 +1,15 @@
-"""What the subcommands share: their result, and the checks on their arguments."""
+"""What the subcommands share: their result, a progress bar, and the checks on their arguments."""
 
 import argparse
+import contextlib
 import math
 import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from tqdm import tqdm
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,22 @@ class Result:
     summary: dict[str, Any]  # for --json
     text: str  # for people
     failure: str = ''  # one line; makes the exit code 1
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Give a function that shows the share done, from 0 to 1, if standard error is a terminal."""
+    layout = '{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}'
+    with tqdm(desc=label, total=1.0, bar_format=layout, disable=None, leave=False) as bar:
+        yield lambda share: bar.update(share - bar.n) if not bar.disable else None
+
+
+def add_track_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        '--track',
+        metavar='T',
+        help='a bundled track or a file (default: circuit, or small_circuit for a small car)',
+    )
 
 
 def output_file(text: str) -> Path:

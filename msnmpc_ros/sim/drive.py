@@ -1,0 +1,141 @@
+"""A whole simulated drive, from rest at the start of a path to its record."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from msnmpc_ros.config import Config
+from msnmpc_ros.control.controller import Controller
+from msnmpc_ros.control.signals import Mode, Status
+from msnmpc_ros.errors import InputError
+from msnmpc_ros.reference.route import Route, build_route
+from msnmpc_ros.reference.waypoints import Waypoints
+from msnmpc_ros.sim.loop import ClosedLoop, Driver
+from msnmpc_ros.sim.referee import Referee
+from msnmpc_ros.sim.run import Run
+
+TICKS_MAX = 10_000_000  # about 2 GB of samples and their copies
+_TICKS_PER_REVIEW = 10
+
+
+def drive(
+    config: Config,
+    waypoints: Waypoints,
+    laps: int | None = None,
+    duration: float | None = None,
+    name: str = '',
+    on_progress: Callable[[float], None] | None = None,
+) -> Run:
+    """Let the Controller drive `laps` laps or for `duration` seconds; by default one lap.
+
+    An open path is driven to its end, or until `duration` is up. `on_progress` is told the share
+    of the drive that is done.
+    """
+    route = build_route(waypoints, config)
+    session = Session(config, route, controller := Controller(config), laps, duration)
+    controller.set_path(waypoints)
+    solve_times: list[float] = []
+    warnings = dict.fromkeys(route.warnings)
+    while not session.is_over:
+        session.advance()
+        solve_times += controller.solve_times
+        controller.solve_times.clear()
+        warnings.update((n.text, None) for n in controller.take_notices() if n.is_warning)
+        if on_progress:
+            on_progress(session.share_done)
+    controller.close()
+    return session.record(name, tuple(solve_times), tuple(warnings))
+
+
+class Session:
+    """Any driver's attempt at a route, under a referee. The car starts at rest on the line."""
+
+    def __init__(
+        self,
+        config: Config,
+        route: Route,
+        driver: Driver,
+        laps: int | None = None,
+        duration: float | None = None,
+    ) -> None:
+        self._config, self._route = config, route
+        self._laps = laps or (math.inf if duration else 1)
+        self._duration = duration or math.inf
+        if laps and laps > 1 and not route.closed:
+            raise InputError(
+                f'the path is open, so it cannot be driven for {laps} laps; '
+                'reference.ends=closed joins its ends'
+            )
+        longest = TICKS_MAX / config['control_rate']
+        if (
+            duration or min(self._laps, 1e18) * route.length / config['limits.speed_max']
+        ) > longest:
+            raise InputError(f'a drive can last {longest:.0f} s at most at this control_rate')
+        self.loop = ClosedLoop(config, driver)
+        self.loop.car.reset(*route.legs[0].sample(np.zeros(1))[0, :3].tolist())
+        self.referee = Referee(route, config, self.loop.car.state)
+        self._failure: str | None = None
+
+    @property
+    def is_over(self) -> bool:
+        return self._failure is not None
+
+    @property
+    def share_done(self) -> float:
+        by_distance = self.referee.driven / (self._laps * self._route.length)
+        return min(max(by_distance, self.loop.time / self._duration), 1.0)
+
+    def advance(self) -> None:
+        """Drive a few ticks, and see whether the drive is over."""
+        loop, referee = self.loop, self.referee
+        for _ in range(_TICKS_PER_REVIEW):
+            time, state = loop.time, loop.car.state
+            if not math.isfinite(sum(state)):
+                self._failure = f'the {self._config["sim.plant"]} plant diverged at {time:.2f} s'
+                return
+            referee.observe(time, state)
+            loop.step()
+            if len(referee.lap_times) >= self._laps:
+                self._failure = ''
+                return
+            if time >= self._duration - 1e-9:
+                self._failure = self._failure_when_time_is_up(loop.driver.status)
+                return
+        self._failure = referee.verdict(loop.driver.status)
+
+    def run(self) -> Run:
+        """Drive to the end."""
+        while not self.is_over:
+            self.advance()
+        return self.record()
+
+    def record(
+        self, name: str = '', solve_times: tuple[float, ...] = (), warnings: tuple[str, ...] = ()
+    ) -> Run:
+        """Return the record of the drive so far."""
+        samples, observed = self.loop.samples, self.referee.observations
+        return Run(
+            self._config,
+            t=samples[:, 0],
+            states=samples[:, 1:6],
+            controls=samples[:, 6:],
+            lateral_errors=observed[:, 0],
+            path=np.vstack([leg.curve.xy for leg in self._route.legs]),
+            name=name,
+            heading_errors=observed[:, 1],
+            reference_speeds=observed[:, 2],
+            solve_times=np.array(solve_times),
+            counters=self.loop.driver.status.counters,
+            lap_times=tuple(self.referee.lap_times),
+            failure='the drive was cut short' if self._failure is None else self._failure,
+            warnings=warnings,
+        )
+
+    def _failure_when_time_is_up(self, status: Status) -> str:
+        at_goal = self.referee.progress.is_last_leg and (
+            self.referee.progress.remaining < self._config['vehicle.wheelbase']
+        )
+        if status.mode is Mode.TRACKING or at_goal:
+            return self.referee.verdict(status) or ''
+        return self.referee.failure('was not tracking when the time was up', status)
