@@ -22,7 +22,8 @@ _BUCKETS = 2000  # more than a plot has pixels across
 
 def new_figure(height: float, width: float = 10.0) -> Figure:
     """Return an empty figure; sizes are in inches, and the default width fills a page."""
-    return Figure(figsize=(width, height), constrained_layout=True, facecolor='white')
+    padding: Any = {'w_pad': 0.08, 'h_pad': 0.08}
+    return Figure(figsize=(width, height), constrained_layout=padding, facecolor='white')
 
 
 def style_axes(axes: Axes, xlabel: str = '', ylabel: str = '') -> None:

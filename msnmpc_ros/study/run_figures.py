@@ -47,6 +47,11 @@ def is_recorded(values: Array | None) -> bool:
     return values is not None and bool(np.isfinite(values).any())
 
 
+def error_text(metres: float) -> str:
+    """Return an error in metres, or in millimetres where it would round to nothing."""
+    return f'{metres:.3f} m' if metres >= 0.01 else f'{1e3 * metres:.1f} mm'
+
+
 def error_signals(run: Run) -> list[Signal]:
     return _recorded(
         Signal('lateral error (m)', run.lateral_errors),
@@ -89,7 +94,8 @@ def solve_time_figure(run: Run) -> Figure:
     history, spread = figure.subplots(1, 2, sharey=True, gridspec_kw={'width_ratios': (4, 1)})
     times = 1e3 * run.solve_times[np.isfinite(run.solve_times)].clip(min=1e-6)
     period = 1e3 / run.config['control_rate']
-    plot_series(history, np.arange(1, len(times) + 1), times, linestyle='', marker='.', ms=3)
+    # Not thinned to its peaks, which as dots would look like two kinds of solve.
+    history.plot(np.arange(1, len(times) + 1), times, '.', ms=3, color=COLOURS[0])
     history.axhline(np.median(times), color=INK, linewidth=1, label='median')
     history.axhline(period, color=COLOURS[1], linestyle='--', linewidth=1, label='control period')
     low, high = min(times.min(), period) / 1.5, max(times.max(), period) * 1.5
@@ -112,7 +118,7 @@ def save_run_picture(run: Run, path: Path) -> None:
         *speed_signals(run),
         *_recorded(Signal('steering (rad)', run.states[:, 4])),
     ]
-    figure = new_figure(5.8, width=12.5)
+    figure = new_figure(5.4, width=12.5)
     grid = figure.add_gridspec(max(len(signals), 1), 2, width_ratios=(1.25, 1), wspace=0.05)
     _draw_track(figure, figure.add_subplot(grid[:, 0] if signals else grid[:, :]), run)
     column: list[Axes] = []
@@ -129,7 +135,7 @@ def _headline(run: Run) -> str:
     parts = [plain_text(name), f'{figures["scheme"]} scheme', '' if run.completed else 'FAILED']
     if figures['lateral_error_rms'] is not None:
         rms, largest = figures['lateral_error_rms'], figures['lateral_error_max']
-        parts.append(f'error {rms:.3f} m RMS, {largest:.3f} m at most')
+        parts.append(f'error {error_text(rms)} RMS, {error_text(largest)} at most')
     if figures['solve_time_median'] is not None:
         parts.append(f'median solve {1e3 * figures["solve_time_median"]:.2f} ms')
     return '  ·  '.join(filter(None, parts))

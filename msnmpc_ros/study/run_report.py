@@ -1,6 +1,6 @@
 """The HTML report of one drive."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from msnmpc_ros.study.page import (
     configuration_section,
     write_page,
 )
-from msnmpc_ros.study.run_figures import Signal, is_recorded
+from msnmpc_ros.study.run_figures import Signal, error_text, is_recorded
 
 _LAPS_SHOWN = 12
 
@@ -45,24 +45,23 @@ def write_run_report(run: Run, path: Path, extra_sections: Sequence[Section] = (
         *extra_sections,
         configuration_section(run.config),
     ]
-    subtitle = f'msnmpc_ros, {run.config["scheme"]} scheme, {run.config["vehicle.model"]} model'
+    subtitle = 'msnmpc_ros'
+    if run.counters.solves:  # otherwise the drive may have been some other controller's
+        subtitle += f', {run.config["scheme"]} scheme, {run.config["vehicle.model"]} model'
     write_page(path, run.name or 'Drive', sections, subtitle)
 
 
 def _summary(run: Run) -> list[Block]:
     figures = run.summary()
-    tiles = {
-        label: form.format(factor * figures[name])
-        for label, name, factor, form in (
-            ('lateral error, RMS', 'lateral_error_rms', 1, '{:.3f} m'),
-            ('largest error', 'lateral_error_max', 1, '{:.3f} m'),
-            ('distance', 'distance', 1, '{:.1f} m'),
-            ('time', 'duration', 1, '{:.1f} s'),
-            ('top speed', 'speed_max', 1, '{:.1f} m/s'),
-            ('median solve', 'solve_time_median', 1e3, '{:.2f} ms'),
-        )
-        if figures[name] is not None
-    }
+    rows: list[tuple[str, str, Callable[[float], str]]] = [
+        ('lateral error, RMS', 'lateral_error_rms', error_text),
+        ('largest error', 'lateral_error_max', error_text),
+        ('distance', 'distance', '{:.1f} m'.format),
+        ('time', 'duration', '{:.1f} s'.format),
+        ('top speed', 'speed_max', '{:.1f} m/s'.format),
+        ('median solve', 'solve_time_median', _milliseconds),
+    ]
+    tiles = {label: show(figures[name]) for label, name, show in rows if figures[name] is not None}
     blocks: list[Block] = [] if run.completed else [Alert(f'The run failed: {run.failure}')]
     blocks.append(Tiles(tiles))
     laps = run.lap_times
@@ -117,7 +116,11 @@ def _solver(run: Run) -> list[Block]:
         caption = 'Each solve in turn, and how the times are distributed.'
         blocks.append(Chart(run_figures.solve_time_figure(run), caption))
         for label, name in (('median', 'median'), ('p99', 'p99'), ('longest', 'max')):
-            columns[label] = f'{1e3 * figures[f"solve_time_{name}"]:.2f} ms'
+            columns[label] = _milliseconds(figures[f'solve_time_{name}'])
     if columns:
         blocks.append(Table(list(columns), [list(columns.values())]))
     return blocks or ['Not recorded.']
+
+
+def _milliseconds(seconds: float) -> str:
+    return f'{1e3 * seconds:.2f} ms'
