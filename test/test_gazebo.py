@@ -3,13 +3,16 @@ import shutil
 import subprocess
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import yaml
 
 from msnmpc_ros.config import load_config
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.reference.track_file import load_track
 from msnmpc_ros.share import share_directory
 from msnmpc_ros.sim.dart import DartCar
+from msnmpc_ros.sim.drive import drive
 from msnmpc_ros.sim.gazebo_steering import AckermannSteering
 
 WORLD = share_directory() / 'gazebo' / 'world.sdf'
@@ -163,3 +166,25 @@ def test_a_placed_car_drives_its_circle_anywhere_in_steps_of_any_length(car):
 def test_another_preset_is_told_which_to_use(car, preset):
     with pytest.raises(InputError, match='use --preset gazebo'):
         DartCar(load_config(preset))
+
+
+@pytest.mark.parametrize('track', ['circuit', 'figure_eight'])
+def test_the_bundled_road_tracks_start_where_the_car_stands(track):
+    points = load_track(track, PRESET).xy
+    x, y, _, _, _, yaw = map(float, CAR.findtext('pose').split())
+    assert points[0] == pytest.approx((x, y), abs=0.01)
+    assert math.atan2(*(points[1] - points[0])[::-1]) == pytest.approx(yaw, abs=0.02)
+    width = float(SDF.findtext("world/model[@name='ground']//collision//size").split()[0])
+    assert np.abs(points).max() < width / 2
+
+
+@pytest.mark.parametrize('ends', ['closed', 'open'])
+def test_the_controller_drives_the_car_round_the_figure_of_eight(ends):
+    pytest.importorskip('dartpy', reason='needs the dart extra')
+    config = PRESET.updated({'sim.plant': 'dart', 'reference.ends': ends})
+    waypoints = load_track('figure_eight', config)
+    run = drive(config, waypoints)
+    assert run.completed
+    assert run.summary()['lateral_error_rms'] < 0.05
+    if ends == 'open':
+        assert math.dist(run.states[-1, :2], waypoints.xy[-1]) < 0.1
