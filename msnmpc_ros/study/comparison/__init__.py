@@ -1,0 +1,1 @@
+"""The paper's experiment: its trials, their figures and their page."""

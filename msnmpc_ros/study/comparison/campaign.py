@@ -1,0 +1,180 @@
+"""Every trial of the comparison, run in parallel, and the figures that come of them."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msnmpc_ros.config.controller_table import SCHEMES
+from msnmpc_ros.ocp.planner import Planner
+from msnmpc_ros.study.comparison.experiment import Experiment, Outcome, Trial
+from msnmpc_ros.study.steering_laws import LAWS, SCHEDULE_KNOBS, STEERING_KNOBS, TYRE_KNOBS
+from msnmpc_ros.study.tuning import search
+
+TUNING_RUNS = 100
+_TUNING_SEED = 2**31  # not one of those that are reported
+_AMPLITUDES = (0, 0.5, 1, 2, 4, 8)  # times the experiment's
+_SOLVE_TIMES = (0, 1 / 3, 1, 1.5, 2, 3)  # intervals
+_CONTROL_STEPS_SHOWN = 12
+
+# For each value of a Trial's field, the outcome of each scheme.
+Sweep = dict[float, dict[str, Outcome]]
+
+
+class Tuned(NamedTuple):
+    gains: dict[str, float]
+    outcomes: list[Outcome]  # for each seed
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The sweeps, keyed by the field of Trial that they vary, use the first seed."""
+
+    experiment: Experiment
+    schemes: dict[str, list[Outcome]]  # for each seed
+    baselines: dict[str, Tuned]
+    sweeps: dict[str, Sweep]
+
+    @property
+    def drivers(self) -> dict[str, list[Outcome]]:
+        return {**self.schemes, **{law: tuned.outcomes for law, tuned in self.baselines.items()}}
+
+    @property
+    def failure(self) -> str:
+        """Why the table of the schemes is not the paper's experiment; empty where it is."""
+        for scheme, outcomes in self.schemes.items():
+            for seed, outcome in enumerate(outcomes):
+                if outcome.stop:
+                    return f'{scheme} stopped tracking with seed {seed} {outcome.stop}'
+        return ''
+
+    def summary(self) -> dict[str, Any]:
+        """Return means over the seeds, with their standard deviations under `spread`."""
+        return {
+            'completed': not self.failure,
+            'noise': self.experiment.noise,
+            'amplitude': self.experiment.amplitude,
+            'duration': len(self.experiment.t) * self.experiment.step,
+            'seeds': len(self.schemes[SCHEMES[0]]),
+            'schemes': {name: statistics(outcomes) for name, outcomes in self.schemes.items()},
+            'baselines': {
+                law: {**statistics(outcomes), 'gains': gains}
+                for law, (gains, outcomes) in self.baselines.items()
+            },
+            'sweeps': {
+                field: [
+                    {field: value, 'scheme': name, **o.figures(), 'stopped': o.stop or None}
+                    for value, outcomes in sweep.items()
+                    for name, o in outcomes.items()
+                ]
+                for field, sweep in self.sweeps.items()
+            },
+            'warnings': self.experiment.warnings,
+        }
+
+
+def statistics(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """Return the mean of each figure, and its sample standard deviation (None for one seed)."""
+    figures = [outcome.figures() for outcome in outcomes]
+    columns = {name: [row[name] for row in figures] for name in figures[0]}
+    spread = {
+        name: float(np.std(values, ddof=1)) if len(values) > 1 else None
+        for name, values in columns.items()
+    }
+    return {**{name: float(np.mean(values)) for name, values in columns.items()}, 'spread': spread}
+
+
+def compare(
+    experiment: Experiment,
+    seeds: int,
+    on_progress: Callable[[float], None] = lambda share: None,
+    tuning_runs: int = TUNING_RUNS,
+) -> Comparison:
+    """Run seeds 0 to `seeds` - 1. Only the timings depend on the machine and its load."""
+    table = {name: [experiment.trial(name, seed) for seed in range(seeds)] for name in SCHEMES}
+    sweeps = {
+        field: {
+            value: [_varied(experiment.trial(s), field, value) for s in SCHEMES] for value in values
+        }
+        for field, values in _sweep_values(experiment).items()
+    }
+    groups = [*table.values(), *(group for sweep in sweeps.values() for group in sweep.values())]
+    trials = dict.fromkeys(trial for group in groups for trial in group)
+
+    Planner(experiment.config)  # compiles once, rather than in every process
+    pool = ProcessPoolExecutor(
+        _usable_cores(), multiprocessing.get_context('spawn'), _adopt, (experiment,)
+    )
+    try:
+        tunings = {law: pool.submit(_tune_and_run, law, seeds, tuning_runs) for law in LAWS}
+        runs = {trial: pool.submit(_run, trial) for trial in trials}
+        weights: dict[Any, int] = dict.fromkeys(runs.values(), 1)
+        weights.update(dict.fromkeys(tunings.values(), (tuning_runs + seeds) // 2))
+        done, total = 0, sum(weights.values())
+        for future in as_completed(weights):
+            future.result()
+            done += weights[future]
+            on_progress(done / total)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return Comparison(
+        experiment,
+        {name: [runs[trial].result() for trial in group] for name, group in table.items()},
+        {law: future.result() for law, future in tunings.items()},
+        {
+            field: {v: {t.scheme: runs[t].result() for t in group} for v, group in sweep.items()}
+            for field, sweep in sweeps.items()
+        },
+    )
+
+
+def _sweep_values(experiment: Experiment) -> dict[str, list[float]]:
+    intervals = experiment.config['horizon.intervals']
+    steps = np.linspace(1, intervals, min(intervals, _CONTROL_STEPS_SHOWN)).round().astype(int)
+    return {
+        'control_steps': steps.tolist(),
+        'amplitude': [factor * experiment.amplitude for factor in _AMPLITUDES],
+        'solve_time': [round(factor * experiment.step, 9) for factor in _SOLVE_TIMES],
+    }
+
+
+def _varied(trial: Trial, field: str, value: Any) -> Trial:
+    if (trial.scheme, field) == (
+        'classic',
+        'control_steps',
+    ):  # it has no M, so one run serves for all
+        return trial
+    return replace(trial, **{field: value})
+
+
+def _usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, 'sched_getaffinity') else os.cpu_count()
+    return min(cores or 1, 8)  # more would take longer to start than they save
+
+
+# The rest runs in the pool's processes, which are each handed the experiment once.
+_experiment: Experiment
+
+
+def _adopt(experiment: Experiment) -> None:
+    global _experiment
+    _experiment = experiment
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+
+def _run(trial: Trial) -> Outcome:
+    return _experiment.run(trial)
+
+
+def _tune_and_run(law: str, seeds: int, budget: int) -> Tuned:
+    knobs = {**STEERING_KNOBS, **SCHEDULE_KNOBS}
+    if _experiment.config['sim.plant'] != 'kinematic':
+        knobs.update(TYRE_KNOBS)
+    run = _experiment.run_baseline
+    gains = search(law, knobs, lambda tried: run(law, tried, _TUNING_SEED).settled.ravel(), budget)
+    return Tuned(gains, [run(law, gains, seed) for seed in range(seeds)])
