@@ -13,12 +13,12 @@ from msnmpc_ros.config.text_file import read_text
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference import geodetic, track_columns
 from msnmpc_ros.reference.cell_numbers import decimal_mark, is_number, parse_numbers
+from msnmpc_ros.reference.shape import POINTS_MAX
 from msnmpc_ros.reference.text_table import SEPARATORS, Table, find_table, shortened
 from msnmpc_ros.reference.track_columns import Column
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.share import share_directory
 
-POINTS_MAX = 1_000_000
 _MEGABYTES_MAX = 300
 _COORDINATE_MAX = 1e8  # m; past every map projection
 

@@ -1,0 +1,65 @@
+"""`msnmpc check FILE`: what a track file holds, and whether this car can drive it."""
+
+import argparse
+import math
+
+import numpy as np
+
+from msnmpc_ros.cli.subcommand import Result
+from msnmpc_ros.config import Config
+from msnmpc_ros.errors import InputError
+from msnmpc_ros.reference.route import build_route
+from msnmpc_ros.reference.track_file import read_track
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('file', metavar='FILE', help="a track file, or a bundled track's name")
+
+
+def run(args: argparse.Namespace, config: Config) -> Result:
+    track = read_track(args.file, config)
+    try:
+        route = build_route(track.waypoints, config)
+    except InputError as error:
+        raise InputError(f'{args.file}: {error}') from error
+    xy, speeds = track.waypoints.xy, track.waypoints.speeds
+    steps = np.hypot(*np.diff(xy, axis=0).T)
+    turning_radius = config['vehicle.wheelbase'] / math.tan(config['limits.steer_max'])
+    cusps = len(route.legs) - 1
+    warnings = [*track.warnings, *route.warnings]
+    summary = {
+        'points': len(xy),
+        'length': route.length,
+        'closed': route.closed,
+        'curvature_max': route.curvature_max,
+        'drivable': route.drivable,
+        'cusps': cusps,
+        'turning_radius': turning_radius,
+        'columns': {
+            quantity: {'column': column.index + 1, 'name': column.name, 'unit': column.unit}
+            for quantity, column in track.columns.items()
+        },
+        'warnings': warnings,
+    }
+    columns = (f'{name} from column {c.index + 1} in {c.unit}' for name, c in track.columns.items())
+    (left, bottom), (right, top) = xy.min(axis=0), xy.max(axis=0)
+    shape = 'closed: driven in laps' if route.closed else 'open: the car stops at the end'
+    bend = f'radius {1 / route.curvature_max:.2f} m' if route.curvature_max > 1e-6 else 'none'
+    rows = [
+        ('file', f'{args.file}: {track.layout}'),
+        ('columns', ', '.join(columns)),
+        (
+            'points',
+            f'{len(xy)}, {np.median(steps):.3g} m apart at the median, {steps.max():.3g} m at most',
+        ),
+        ('extent', f'x {left:.2f} to {right:.2f} m, y {bottom:.2f} to {top:.2f} m'),
+        ('path', f'{route.length:.1f} m, {shape}' + (f'; cusps: {cusps}' if cusps else '')),
+    ]
+    if speeds is not None:
+        cap = min(config['reference.speed_max'], config['limits.speed_max'])
+        capped = f', capped at {cap:g} m/s' if np.abs(speeds).max() > cap else ''
+        rows.append(('speeds', f'{speeds.min():.2f} to {speeds.max():.2f} m/s{capped}'))
+    rows.append(('tightest bend', f"{bend}; the car's turning radius is {turning_radius:.2f} m"))
+    rows.append(('drivable', 'yes' if route.drivable else 'NO'))
+    rows += [('warning', text) for text in warnings]
+    return Result(summary, '\n'.join(f'{label:<15}{text}' for label, text in rows))
