@@ -13,33 +13,32 @@ from msnmpc_ros.config import Config
 from msnmpc_ros.control.limits import clamp
 from msnmpc_ros.ocp.model import INTEGRATORS
 from msnmpc_ros.reference.leg import Leg
+from msnmpc_ros.reference.limits import Limits
 
-_HEADING_ERROR = 0.4  # rad
+_HEADING_ERROR = 0.25  # rad
 _MERGE_TIME = 1.0  # s for the distance to fall by a factor of e, at speed
+_SPEED_TIME = 0.6  # s, likewise for the speed
 _PATH_SAMPLES = 64
 
 
-def needs_approach(distance: float, heading_error: float, config: Config) -> bool:
+def needs_approach(lateral_error: float, heading_error: float, config: Config) -> bool:
     """Whether the car is too far off to track the path directly."""
-    too_far: bool = distance > 0.15 + 0.25 * config['vehicle.wheelbase']
+    too_far: bool = abs(lateral_error) > 0.15 + 0.15 * config['vehicle.wheelbase']
     return too_far or abs(heading_error) > _HEADING_ERROR
 
 
-def approach_window(leg: Leg, s: float, state: Array, config: Config) -> tuple[Array, Array]:
+def approach_window(
+    leg: Leg, s: float, run_in: float, state: Array, step: float, n: int
+) -> tuple[Array, Array]:
     """Drive a kinematic car along a field of headings that leads onto `leg` from near `s`."""
-    n, h = config['horizon.intervals'], config['horizon.step']
-    wheelbase, lock = config['vehicle.wheelbase'], 0.95 * config['limits.steer_max']
-    turn_step = 0.8 * h * config['limits.steer_rate_max']
-    gain = h * min(config['reference.accel_max'], 0.9 * config['limits.accel_max'])
-    loss = h * min(config['reference.decel_max'], -0.9 * config['limits.accel_min'])
-    radius, direction = wheelbase / math.tan(lock), leg.direction
-    # At this speed the wheels get from straight to full lock within half a turning radius.
-    manoeuvring = 0.5 * radius * turn_step / (h * lock)
+    limits, direction = leg.limits, leg.direction
+    wheelbase, grip = limits.wheelbase, limits.lateral * limits.wheelbase
+    turn_step, gain, loss = step * limits.steer_rate, step * limits.accel, step * limits.decel
 
     x, y, yaw, speed, steer = state[:5].tolist()
     speed *= direction
-    grid = s + np.linspace(0, n * h * (abs(speed) + 0.5 * n * gain) + wheelbase, _PATH_SAMPLES)
-    path, spacing = leg.sample(grid).tolist(), grid[1] - grid[0]
+    grid = s + np.linspace(0, n * step * (abs(speed) + 0.5 * n * gain) + wheelbase, _PATH_SAMPLES)
+    path, spacing = leg.sample_with_run_in(grid, run_in).tolist(), grid[1] - grid[0]
     rows, along = [(x, y, yaw, direction * speed, steer)], 0.0
     for _ in range(n):
         for _ in range(2):
@@ -47,25 +46,47 @@ def approach_window(leg: Leg, s: float, state: Array, config: Config) -> tuple[A
             path_x, path_y, path_yaw, path_steer = path[i]
             cos, sin = direction * math.cos(path_yaw), direction * math.sin(path_yaw)
             along = i * spacing + (x - path_x) * cos + (y - path_y) * sin
-        left, reach = (y - path_y) * cos - (x - path_x) * sin, max(radius, _MERGE_TIME * speed)
-        error = math.remainder(path_yaw - math.atan(left / reach) - yaw, math.tau)
-        turn = math.tan(path_steer) + direction * wheelbase * 4 * error / reach
-        wanted = clamp(math.atan(turn), -lock, lock)
+        left = (y - path_y) * cos - (x - path_x) * sin
+        path_yaw += direction * (along - i * spacing) * math.tan(path_steer) / wheelbase
+        heading_error = math.remainder(yaw - path_yaw, math.tau)
+        correction = _correction(left, heading_error, max(speed, 0.0), limits)
+        wanted = clamp(path_steer + direction * correction, -limits.steer, limits.steer)
 
-        grip = config['reference.lateral_accel_max'] * wheelbase
-        target = min(
-            leg.speed_at(s + max(along, 0.0) + h * speed),
+        calm = min(
             math.sqrt(grip / (abs(math.tan(wanted)) + 1e-9)),
-            manoeuvring * lock / (abs(wanted - steer) + 1e-9),
+            _manoeuvring_speed(abs(heading_error), abs(wanted - steer), limits),
         )
-        next_speed = clamp(target, speed - loss, speed + gain)
+        easing = clamp((calm - speed) * min(step / _SPEED_TIME, 1.0), -loss, gain)
+        allowed = leg.speed_at(s + along + step * speed)
+        next_speed = min(speed + easing, max(allowed, speed - step * limits.decel_hard))
         safe = math.atan(1.25 * grip / (next_speed**2 + 1e-9)) + abs(path_steer)
         next_steer = clamp(clamp(wanted, -safe, safe), steer - turn_step, steer + turn_step)
-        distance = direction * h * (speed + next_speed) / 2
+        distance = direction * step * (speed + next_speed) / 2
         turned = distance * math.tan((steer + next_steer) / 2) / wheelbase
         x += distance * math.cos(yaw + turned / 2)
         y += distance * math.sin(yaw + turned / 2)
         yaw, speed, steer = yaw + turned, next_speed, next_steer
         rows.append((x, y, yaw, direction * speed, steer))
     x_ref = np.array(rows)
-    return x_ref, np.diff(x_ref[:, INTEGRATORS], axis=0) / h
+    return x_ref, np.diff(x_ref[:, INTEGRATORS], axis=0) / step
+
+
+def _correction(left: float, heading_error: float, speed: float, limits: Limits) -> float:
+    """Return the steering towards the path, never more than the wheels can take back in time."""
+    reach = max(0.8 / limits.curvature, _MERGE_TIME * speed)
+    # The metres driven while the wheels turn by a radian.
+    sluggishness = speed / limits.steer_rate + 1e-9
+    # Straightening from an angle a takes about a^1.5 sqrt(sluggishness wheelbase) of room sideways,
+    room = abs(left) / math.sqrt(sluggishness * limits.wheelbase)
+    angle = min(math.atan(abs(left) / reach), 0.6 * room ** (2 / 3))
+    error = -math.copysign(angle, left) - heading_error
+    # and centring the wheels from d turns the car by a further d^2 sluggishness / (2 wheelbase).
+    reversible = 0.75 * math.sqrt(2 * limits.wheelbase * abs(error) / sluggishness)
+    return clamp(math.atan(4 * limits.wheelbase * error / reach), -reversible, reversible)
+
+
+def _manoeuvring_speed(heading_error: float, steering_missing: float, limits: Limits) -> float:
+    """Return a speed that keeps the turn tight while the car or its wheels point the wrong way."""
+    half_radius_to_full_lock = 0.5 * limits.steer_rate / (limits.curvature * limits.steer)
+    misalignment = max(0.6 * min(heading_error, 1.0), 2 * steering_missing / limits.steer)
+    return half_radius_to_full_lock / (misalignment + 1e-9)

@@ -85,7 +85,7 @@ class Navigator:
         if config['reference.progress'] == 'time':
             self._schedule = self._schedule or place
             return self._schedule.timed
-        off_path = needs_approach(progress.distance, progress.heading_error, config)
+        off_path = needs_approach(progress.lateral_error, progress.heading_error, config)
         return place.approach if off_path else place.nearest
 
     def _at_goal(self, distance: float, speed: float, how: str) -> Verdict:

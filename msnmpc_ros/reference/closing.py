@@ -94,7 +94,7 @@ def _joins_smoothly(points: Array, lap: Array, wheelbase: float, sideways_max: f
     end_steps = np.diff(polyline.stations(points))[[0, 1, -2, -1]]
     gap = lap[0, :2] - lap[-1, :2]
     gap_length = float(polyline.norm(gap))
-    if gap_length > max(1.5 * end_steps.max(), wheelbase, 2 * sideways_max):
+    if gap_length > max(2.1 * end_steps.max(), wheelbase, 2 * sideways_max):
         return False
     stride = max(wheelbase, gap_length, station[1], station[-1] - station[-2])
     length = station[-1] + gap_length

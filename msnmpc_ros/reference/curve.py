@@ -11,6 +11,7 @@ from msnmpc_ros.reference.banded import solve_local_system
 _CHORD_ERROR = 1e-4  # wheelbases, of straight lines between the rows
 _ROW_STEP_MAX = 0.5  # wheelbases
 _ROWS_MAX = 1_000_000  # beyond one a point
+_GENTLE_TURN = 0.5  # rad; beyond a sharper one there is no trend to continue
 _MARGIN = 24  # points after which a spline has forgotten its end
 
 
@@ -61,17 +62,29 @@ def spline_curve(xy: Array, closed: bool, wheelbase: float, origin: Array) -> tu
 
 
 def _second_derivatives(xy: Array) -> Array:
-    """Solve for a spline by chord length whose end pieces keep their bend."""
+    """Solve for a spline by chord length. At the ends its bend goes on changing as it did."""
     if len(xy) == 2:
         return np.zeros((2, 2))
     step = polyline.steps(xy)
     chord = polyline.norm(step)
-    bands = np.array([2 * (chord[:-1] + chord[1:]), chord[1:]])
-    bands[0, 0] += chord[0]
-    bands[0, -1] += chord[-1]
     kinks = 6 * np.diff(step / chord[:, None], axis=0)
-    inner = kinks / bands[0] if len(xy) == 3 else solve_local_system(bands, kinks)
-    return np.vstack((inner[:1], inner, inner[-1:]))
+    if len(xy) == 3:
+        return (kinks / (3 * chord.sum())).repeat(3, axis=0)
+    bands = np.array([2 * (chord[:-1] + chord[1:]), chord[1:]])
+    trends = []
+    for end, next_in in ((0, 1), (-1, -2)):
+        outer, inner = chord[end], chord[next_in]
+        is_gentle = abs(polyline.angle_between(step[end], step[next_in])) < _GENTLE_TURN
+        trend = 0.9 * min(outer / inner, inner / outer) * is_gentle
+        # Putting the end's bend in terms of the next two, and rescaling, keeps the symmetry.
+        scale = inner / (inner - trend * outer)
+        bands[0, end] = scale * (bands[0, end] + (1 + trend) * outer)
+        kinks[end] *= scale
+        trends.append(trend)
+    bend = solve_local_system(bands, kinks)
+    first = bend[0] + trends[0] * (bend[0] - bend[1])
+    last = bend[-1] + trends[1] * (bend[-1] - bend[-2])
+    return np.vstack((first, bend, last))
 
 
 def _rows(chord: Array, bend: Array, wheelbase: float, closed: bool) -> tuple[Array, Array]:

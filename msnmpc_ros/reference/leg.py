@@ -7,8 +7,10 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.reference.curve import Curve
+from msnmpc_ros.reference.limits import Limits
 from msnmpc_ros.reference.motion import Profile
-from msnmpc_ros.reference.speed_profile import Limits, steering_and_speeds
+from msnmpc_ros.reference.speed_profile import squared_speeds
+from msnmpc_ros.reference.steering import heading_and_steering
 
 
 class Leg:
@@ -23,9 +25,10 @@ class Leg:
         self.closed = curve.closed
         self.curvature_max = float(np.abs(curve.curvature).max())
         self.limits = Limits.of(config, direction)
-        steer, squares = steering_and_speeds(curve, given_speeds, self.limits)
+        heading, steer = heading_and_steering(curve, self.limits)
+        squares = squared_speeds(curve, steer, given_speeds, self.limits)
         self.profile = Profile(curve, squares, self.limits)
-        yaw = curve.heading if direction > 0 else curve.heading - math.pi
+        yaw = heading if direction > 0 else heading - math.pi
         self._table = np.column_stack((curve.xy, yaw, direction * steer))
         self._turn_per_lap = math.tau * round((yaw[-1] - yaw[0]) / math.tau)
 
@@ -48,28 +51,46 @@ class Leg:
         """Return the unsigned speed of the profile, which has the final stop but no start."""
         return self.profile.speed_at(s)
 
-    def window(self, s: float, speed: float, step: float, n: int) -> tuple[Array, Array]:
-        """Return x_ref (n+1, 5) and u_ref (n, 2) for a car at `s` with this signed speed."""
-        return Schedule(self, s, speed, n * step).window(0.0, step, n)
+    def window(
+        self, s: float, speed: float, step: float, n: int, run_in: float = 0.0
+    ) -> tuple[Array, Array]:
+        """Return x_ref (n+1, 5) and u_ref (n, 2) for a car at `s` with this signed speed.
 
-    def schedule(self, s: float, speed: float) -> 'Schedule':
+        Before the start of an open leg, at s < 0, the window runs in on the curvature `run_in`.
+        """
+        return Schedule(self, s, speed, n * step, run_in).window(0.0, step, n)
+
+    def schedule(self, s: float, speed: float, run_in: float = 0.0) -> 'Schedule':
         """Return the motion of `window` for all time."""
-        return Schedule(self, s, speed, self.profile.joining_time(abs(speed)))
+        return Schedule(self, s, speed, self.profile.joining_time(abs(speed)), run_in)
+
+    def sample_with_run_in(self, s: Array, run_in: float) -> Array:
+        """Do as `sample`, but continue an open leg backwards by an arc of curvature `run_in`."""
+        rows = self.sample(s)
+        if self.closed or s.min() >= 0:
+            return rows
+        before = np.minimum(s, 0.0)
+        turn = run_in * before
+        chord, heading = before * np.sinc(turn / math.tau), self.curve.heading[0] + turn / 2
+        rows[:, :3] += np.column_stack((chord * np.cos(heading), chord * np.sin(heading), turn))
+        # The steering changes over a wheelbase, so a run-in of a few centimetres asks for none.
+        wheelbase = self.limits.wheelbase
+        steer = self.direction * math.atan(wheelbase * run_in)
+        rows[:, 3] += (steer - rows[:, 3]) * np.minimum((before / wheelbase) ** 2, 1)
+        return rows
 
 
 class Schedule:
     """Where a car that starts at arc length `s` with a signed `speed` should be at each time."""
 
-    def __init__(self, leg: Leg, s: float, speed: float, joining_time: float) -> None:
-        self._leg = leg
-        s = s if leg.closed else min(max(s, 0.0), leg.length)
+    def __init__(self, leg: Leg, s: float, speed: float, duration: float, run_in: float) -> None:
+        self._leg, self._run_in = leg, run_in
+        s = s if leg.closed else min(s, leg.length)
         speed *= leg.direction
         # A car that rolls the wrong way first comes to rest, a little further back.
         self._turning_time = max(-speed, 0.0) / leg.limits.accel
-        self._start = s + 0.5 * speed * self._turning_time
-        self._joining = leg.profile.join(
-            self._start if leg.closed else max(self._start, 0.0), max(speed, 0.0), joining_time
-        )
+        s += 0.5 * speed * self._turning_time
+        self._joining = leg.profile.join(s, max(speed, 0.0), duration)
 
     def window(self, t: float, step: float, n: int) -> tuple[Array, Array]:
         """Return x_ref (n+1, 5) and u_ref (n, 2) from `t` seconds after the start."""
@@ -83,7 +104,7 @@ class Schedule:
         if times[-1] > joining.duration and leg.limits.speed > 0:
             late = times > joining.duration
             s[late], speed[late] = leg.profile.follow(joining.end, times[late] - joining.duration)
-        rows = leg.sample(s)
+        rows = leg.sample_with_run_in(s, self._run_in)
         states = np.empty((n + 1, 5))
         states[:, :3], states[:, 3], states[:, 4] = rows[:, :3], leg.direction * speed, rows[:, 3]
         return states, (states[1:, 3:] - states[:-1, 3:]) / step

@@ -6,7 +6,7 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.reference.curve import Curve
-from msnmpc_ros.reference.speed_profile import Limits
+from msnmpc_ros.reference.limits import Limits
 
 # A small speed error fades with this time constant. Were it removed at once, the reference
 # acceleration would pass on the odometry's noise, magnified.
@@ -82,6 +82,10 @@ class Profile:
 
         rows, row_squares = self._rows(s, s + reach)
         rows -= s
+        if rows[0] > 0:  # before the start: if the profile begins by braking, so does the run-in
+            slope = max(row_squares[0] - row_squares[1], 0.0) / (rows[1] - rows[0])
+            earlier = min(row_squares[0] + slope * rows[0], limits.speed**2)
+            rows, row_squares = np.append(0.0, rows), np.append(earlier, row_squares)
         wanted = math.sqrt(np.interp(0.0, rows, row_squares))
         fade = 0.5 * _JOIN_TIME * (speed + wanted) + 1e-9
         ahead = np.concatenate((_JOIN_GRID * min(5 * fade, rows[-1]), rows[1:]))

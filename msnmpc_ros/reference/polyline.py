@@ -88,3 +88,18 @@ def distance_to_marked(position: Array, marked: Array) -> Array:
     behind = np.maximum.accumulate(np.where(marked, position, -np.inf))
     ahead = np.minimum.accumulate(np.where(marked, position, np.inf)[::-1])[::-1]
     return np.minimum(position - behind, ahead - position)
+
+
+def limit_slope(ceiling: Array, rise: Array, fall: Array, closed: bool = False) -> Array:
+    """Return the largest values under `ceiling` whose steps keep within `rise` and `fall`.
+
+    With `closed`, the last value is the first one again.
+    """
+    values = ceiling
+    for budget in (running_sum(rise), running_sum(fall[::-1])):
+        values = np.minimum(budget + np.minimum.accumulate(values - budget), values)
+        if closed:
+            values = np.minimum(values, values[-1] + budget)
+            values[-1] = values[0]
+        values = values[::-1]
+    return values

@@ -22,6 +22,8 @@ class Progress:
     lateral_error: float  # positive to the left of the line, as the car's body sees it
     heading_error: float
     distance: float  # to the nearest point of the leg, its ends included
+    before_start: float  # how far the car has yet to go to s = 0; the errors are from the run-in
+    run_in: float  # the curvature of the arc that leads there
 
     def __init__(self, route: Route, x: float, y: float, yaw: float) -> None:
         """Find the car anywhere on the route; of equally good places, at the earliest."""
@@ -162,6 +164,24 @@ class Progress:
         self.lateral_error = leg.direction * (dy * math.cos(angle) - dx * math.sin(angle))
         self.heading_error = math.remainder(_travel(yaw, leg) - angle, math.tau)
         self.distance = math.hypot(dx, dy)
+        self.before_start = self.run_in = 0.0
+        if row == 0 and past_this < 0 and not leg.closed:
+            self._measure_run_in(-past_this)
+
+    def _measure_run_in(self, behind: float) -> None:
+        """Lead to the start on its tangent, on its bend, or between: whichever is nearest the car."""
+        leg = self.leg
+        left, steerable = leg.direction * self.lateral_error, leg.limits.curvature
+        at_start = min(max(leg.curve.curvature.item(0), -steerable), steerable)
+        through_car = 2 * left / (behind**2 + left**2 + 1e-18)
+        bend = self.run_in = sorted((0.0, through_car, at_start))[1]
+        self.before_start = behind
+        if abs(bend) > 1e-9:
+            turn = math.atan2(bend * behind, 1 - bend * left)
+            self.before_start = turn / bend
+            left = (1 - math.hypot(bend * behind, 1 - bend * left)) / bend
+            self.lateral_error = leg.direction * left
+            self.heading_error = math.remainder(self.heading_error + turn, math.tau)
 
 
 def _travel(yaw: float, leg: Leg) -> float:

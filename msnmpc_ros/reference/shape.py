@@ -13,7 +13,13 @@ from msnmpc_ros.reference.closing import closed_lap
 from msnmpc_ros.reference.curve import Curve, spline_curve
 from msnmpc_ros.reference.smoothing import smoothed
 from msnmpc_ros.reference.straights import with_straights
-from msnmpc_ros.reference.thinning import Groups, find_cusps, group_points, local_scatter
+from msnmpc_ros.reference.thinning import (
+    Groups,
+    find_cusps,
+    group_points,
+    local_scatter,
+    starts_astray,
+)
 from msnmpc_ros.reference.waypoints import Waypoints
 
 POINTS_MAX = 1_000_000
@@ -37,7 +43,7 @@ class Shape:
 def build_shape(waypoints: Waypoints, config: Config) -> Shape:
     """Check, thin, split, close and smooth the points. Raises InputError."""
     wheelbase = config['vehicle.wheelbase']
-    given = _distinct(waypoints)
+    given = _usable(waypoints, wheelbase)
     origin = given.xy[0]
     xy = given.xy - origin
     pace, is_timed = _pace(given)
@@ -76,8 +82,8 @@ def build_shape(waypoints: Waypoints, config: Config) -> Shape:
     return Shape(tuple(curves), tuple(speeds), direction, tuple(warnings))
 
 
-def _distinct(waypoints: Waypoints) -> Waypoints:
-    """Check the waypoints, and keep the last of each run of repeats."""
+def _usable(waypoints: Waypoints, wheelbase: float) -> Waypoints:
+    """Check the waypoints, and drop repeats and a stray first point."""
     xy = np.asarray(waypoints.xy, dtype=float)
     if len(xy) > POINTS_MAX:
         raise InputError(f'the path has {len(xy):,} points; the limit is {POINTS_MAX:,}')
@@ -94,9 +100,11 @@ def _distinct(waypoints: Waypoints) -> Waypoints:
         raise InputError(
             f'the path is {step.sum() / 1000:,.1f} km long; the limit is {LENGTH_MAX / 1000:g} km'
         )
-    kept = np.append(step > _SAME_PLACE, True)
-    if kept.sum() < 2:
+    kept = np.flatnonzero(np.append(step > _SAME_PLACE, True))
+    if len(kept) < 2:
         raise InputError('the path has fewer than two distinct points')
+    if starts_astray(xy[kept[:6]], wheelbase):
+        kept = kept[1:]
 
     def column(name: str) -> Array | None:
         values = getattr(waypoints, name)

@@ -13,6 +13,7 @@ from msnmpc_ros.reference.thinning import SPACING_PER_SCATTER
 
 _REACH_LIGHT, _REACH_HEAVY, _REACH_MIN = 0.4, 1.6, 0.01  # wheelbases
 _NEGLIGIBLE = 1e-4  # wheelbases
+_FLAWLESS = 1e-3  # wheelbases
 _SHRINK = 0.7
 _ROUNDS_MAX = 16
 
@@ -43,12 +44,12 @@ def smoothed(xy: Array, closed: bool, scatter: Array, move_max: Array, wheelbase
     station = polyline.running_sum(step)
     smoother = _Smoother(chain, station)
 
-    roughness = polyline.sideways(chain - first_pass, polyline.tangents(first_pass))
+    roughness = smoother.moves(first_pass)
     roughness = polyline.nearby_max(roughness, station, _REACH_HEAVY * wheelbase)[own]
     expected = np.maximum(1.3 * roughness, 1.25 * scatter) + _NEGLIGIBLE * wheelbase
     for _ in range(_ROUNDS_MAX):
         result = smoother.solve(extended(reach))
-        moves = polyline.sideways(chain - result, polyline.tangents(result))[own]
+        moves = smoother.moves(result)[own]
         shrunk = reach
         for allowed, least in ((expected, light), (move_max, _REACH_MIN * wheelbase)):
             too_far = extended(moves > allowed)
@@ -59,6 +60,13 @@ def smoothed(xy: Array, closed: bool, scatter: Array, move_max: Array, wheelbase
         if (shrunk > 0.97 * reach).all():
             break
         reach = shrunk
+    if not closed and max(scatter[0], roughness[0]) < _FLAWLESS * wheelbase:
+        # The penalty flattens the change of curvature at the start, which is all that a car
+        # with frequent replans ever drives. Where the points are exact, it is put back.
+        smoother.continue_to_start(result, reach[0])
+        continued = smoother.solve(reach)
+        if (smoother.moves(continued) <= moves + _NEGLIGIBLE * wheelbase).all():
+            return continued
     return result[own]
 
 
@@ -73,12 +81,25 @@ class _Smoother:
         self._operator = [
             6 / np.prod([knots[k] - knots[j] for j in range(4) if j != k], axis=0) for k in range(4)
         ]
-        self._third = sum(
-            self._operator[k][:, None] * (xy[k : k + rows] - xy[:rows]) for k in range(1, 4)
-        )
+        self._third, self._row_station = self._third_derivative(xy), knots[0]
         self._row_length = (knots[3] - knots[0]) / 3
         step = np.diff(station)
         self._weight = np.concatenate(([0.0], (step[:-1] + step[1:]) / 2, [0.0]))
+
+    def _third_derivative(self, xy: Array) -> Array:
+        rows = self._rows
+        terms = [self._operator[k][:, None] * (xy[k : k + rows] - xy[:rows]) for k in (1, 2, 3)]
+        return terms[0] + terms[1] + terms[2]
+
+    def moves(self, line: Array) -> Array:
+        """Return how far each point lies to the side of its place on the line."""
+        return polyline.sideways(self._xy - line, polyline.tangents(line))
+
+    def continue_to_start(self, line: Array, reach: float) -> None:
+        """Near the start, aim at the third derivative that `line` has further in, not at zero."""
+        row = min(self._row_station.searchsorted(3 * reach), self._rows - 1)
+        fade = np.exp(-(np.minimum(self._row_station / (6 * reach), 6) ** 2))
+        self._third = self._third - fade[:, None] * self._third_derivative(line)[row]
 
     def solve(self, reach: Array) -> Array:
         rows, operator = self._rows, self._operator

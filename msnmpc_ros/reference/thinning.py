@@ -31,6 +31,31 @@ class Groups:
         return np.repeat(np.arange(len(self.first)), np.diff(self.first, append=count))
 
 
+def starts_astray(xy: Array, wheelbase: float) -> bool:
+    """Tell whether the first point is no part of the line that the others make.
+
+    Planners often put the car's own position first. To steer from there onto the second point,
+    anew with each plan, would make the car weave.
+    """
+    if len(xy) < 3:
+        return False
+    step, turn = polyline.norm(polyline.steps(xy[:6])), polyline.turns(xy[:6])[1:-1]
+    is_near, beside = step[0] < wheelbase, step[0] * abs(np.sin(turn[0]))
+    is_part_step = step[0] < 0.6 * step[1] and (is_near or step[1] < 1.5 * step[2:3].sum())
+    if len(xy) < 6:  # too few to know the line's bend
+        is_kink = is_part_step and beside < 0.25 * wheelbase and abs(turn[0]) > 1e-3
+        return bool(
+            is_kink or (is_near and abs(turn[0]) > _FOLD_ANGLE and step[0] < step[1:].sum())
+        )
+    change = np.abs(np.diff(2 * turn / (step[:-1] + step[1:])))
+    offset = change[0] * step[0] * (step[0] + step[1]) / 2
+    is_kink = change[0] > 4 * change[1:].max() and offset > 1e-4 * wheelbase
+    if is_near:
+        return bool(is_kink or abs(turn[0]) > _FOLD_ANGLE)
+    # From further off, only a point beside the line is astray. Anything else is a corner.
+    return bool(is_kink and is_part_step and beside < wheelbase)
+
+
 def local_scatter(xy: Array, wheelbase: float) -> Array:
     """Return how far the path zigzags around each point: 1.5 sigma of noise, or half a grid step.
 
