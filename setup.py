@@ -38,7 +38,7 @@ setup(
             'ros-jazzy-rmw-fastrtps-cpp==8.4.3',
             'transforms3d>=0.4.2',
         ],
-        'bags': ['rosbags>=0.10'],
+        'bags': ['rosbags>=0.11'],
         'commonroad': ['commonroad-vehicle-models>=3.0.2'],
         'dart': ['dartpy>=6.20'],
         'test': ['hypothesis', 'pytest<9'],  # pytest 9 crashes beside launch_testing

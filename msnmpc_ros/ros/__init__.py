@@ -1,1 +1,1 @@
-"""ROS 2 nodes: messages in and out, and no control logic."""
+"""The three nodes: messages in and out, and no control logic. Only this package imports ROS."""

@@ -1,0 +1,67 @@
+"""What `track.launch.py` and `msnmpc track` start. Imports no ROS."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from msnmpc_ros.config import Config, preset_path, read_parameter_file
+from msnmpc_ros.errors import InputError
+from msnmpc_ros.ros.node_options import NO_TRACK, ros_value
+from msnmpc_ros.sim.actuators import command_kind
+
+SIMULATORS = ('builtin', 'gazebo', 'none')
+TOPICS = ('odom', 'path', 'trajectory', 'joint_states', 'cmd', 'drive', 'cmd_vel')
+# The output that a simulated car of each kind listens to, and the value that turns it on.
+OUTPUT_FOR = {'speed_angle': ('output.ackermann', True), 'twist': ('output.twist', 'twist')}
+
+
+@dataclass(frozen=True)
+class NodePlan:
+    """One process of this package."""
+
+    kind: str  # the executable is msnmpc_KIND
+    name: str
+    parameters: dict[str, Any]
+
+
+def launch_config(arguments: Mapping[str, str]) -> Config:
+    """Return the preset, overlaid by `params_file` and then by `scheme`. Raises InputError.
+
+    Every node gets the result, so a file written for the controller alone also reaches the
+    simulated car, in any namespace.
+    """
+    preset = arguments['preset'] or ('gazebo' if arguments['sim'] == 'gazebo' else 'car')
+    values = read_parameter_file(preset_path(preset))
+    if arguments['params_file']:
+        values |= read_parameter_file(preset_path(arguments['params_file']))
+    if arguments['scheme']:
+        values['scheme'] = arguments['scheme']
+    return Config(values)
+
+
+def missing_output(config: Config) -> dict[str, Any]:
+    """Return the change, if any, without which the built-in car would hear no command."""
+    kind = command_kind(config)
+    if kind not in OUTPUT_FOR:
+        return {}
+    name, value = OUTPUT_FOR[kind]
+    return {name: value} if config[name] in (False, 'none') else {}
+
+
+def plan_nodes(
+    config: Config, track: str, sim: str, frame: str, use_sim_time: bool
+) -> list[NodePlan]:
+    """Return the nodes to start. `sim` is one of SIMULATORS. Raises InputError."""
+    common = {name: ros_value(value) for name, value in config.items()}
+    common['use_sim_time'] = use_sim_time
+    placed = {**common, 'track_file': track, 'frame': frame}
+    nodes = [NodePlan('controller', 'msnmpc', common)]
+    if track != NO_TRACK:
+        nodes.append(NodePlan('path_publisher', 'msnmpc_path_publisher', placed))
+    if sim == 'builtin':
+        # Turning an output on unasked could move a real car on the same network.
+        for name, value in missing_output(config).items():
+            raise InputError(f'the simulated car needs {name} set to {str(value).lower()}')
+        parameters = {**placed, 'publish_clock': use_sim_time}
+        nodes.append(NodePlan('simulator', 'msnmpc_simulator', parameters))
+    return nodes

@@ -1,0 +1,42 @@
+"""The path publisher: a track file as the reference, latched."""
+
+from typing import Any
+
+from nav_msgs.msg import Path
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from msnmpc_ros.config.track_table import TRACK_PARAMETERS
+from msnmpc_ros.reference.track_file import default_track, read_track
+from msnmpc_ros.ros import qos
+from msnmpc_ros.ros.messages import path_message, trajectory_message
+from msnmpc_ros.ros.node import ConfiguredNode
+from msnmpc_ros.ros.node_options import OPTIONS
+
+
+class PathPublisherNode(ConfiguredNode):
+    """Publishes the points on `path` and, where the file has speeds or times, on `trajectory`."""
+
+    def __init__(self, **node_arguments: Any) -> None:
+        rows = (OPTIONS['track_file'], OPTIONS['frame'], *TRACK_PARAMETERS)
+        super().__init__('msnmpc_path_publisher', rows, **node_arguments)
+        name = self.options['track_file'] or default_track(self.config)
+        track = read_track(name, self.config)
+        for warning in track.warnings:
+            self.get_logger().warning(f'{name}: {warning}')
+        waypoints = track.waypoints
+
+        # By their common stamp the controller knows the two messages for one reference, and keeps
+        # the speeds whichever arrives last. Zero, before the first /clock, would mean no stamp.
+        stamp = self.get_clock().now().to_msg()
+        stamp.nanosec = stamp.nanosec or 1
+        header = Header(stamp=stamp, frame_id=self.options['frame'])
+        messages = {(Path, 'path'): path_message(header, waypoints.xy, waypoints.headings)}
+        if waypoints.speeds is not None or waypoints.times is not None:
+            messages[MultiDOFJointTrajectory, 'trajectory'] = trajectory_message(header, waypoints)
+        for (kind, topic), message in messages.items():
+            self.create_publisher(kind, topic, qos.LATCHED).publish(message)
+        topics = ' and '.join(topic for _, topic in messages)
+        self.get_logger().info(
+            f'{name}: {len(waypoints.xy)} points in {header.frame_id!r}, on {topics}'
+        )

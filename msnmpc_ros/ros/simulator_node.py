@@ -1,0 +1,119 @@
+"""The simulator node: commands into the simulated car, and its odometry out."""
+
+import math
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, Header
+from trajectory_msgs.msg import JointTrajectory
+
+from msnmpc_ros.config import Config
+from msnmpc_ros.config.sim_table import SIM_PARAMETERS
+from msnmpc_ros.reference.route import build_route
+from msnmpc_ros.reference.track_file import default_track, read_track
+from msnmpc_ros.ros import qos
+from msnmpc_ros.ros.messages import odometry_message, time_message
+from msnmpc_ros.ros.node import ConfiguredNode
+from msnmpc_ros.ros.node_options import NO_TRACK, OPTIONS
+from msnmpc_ros.ros.outputs import ackermann_type, twist_type
+from msnmpc_ros.sim.car import Car
+
+TRUTH_TOPIC = '_truth'  # hidden: t, x, y, yaw, speed and steer without noise, for `msnmpc track`
+_STEP_MAX = 1.0  # s; a longer gap is a jump of the clock, not time that the car drove
+_CLOCK_RATE_MIN = 100.0  # Hz
+
+
+class SimulatorNode(ConfiguredNode):
+    """Keeps to the ROS clock, or with `publish_clock` is that clock."""
+
+    def __init__(self, **node_arguments: Any) -> None:
+        rows = (*OPTIONS.values(), *SIM_PARAMETERS)
+        super().__init__('msnmpc_simulator', rows, **node_arguments)
+        self._car = Car(self.config)
+        self._car.reset(*_start_pose(self.options['track_file'], self.config))
+        self._odometry = self.create_publisher(Odometry, 'odom', 10)
+        self._truth = self.create_publisher(Float64MultiArray, f'~/{TRUTH_TOPIC}', 100)
+        if self.config['odom.steering_joints']:
+            self._joints = self.create_publisher(JointState, 'joint_states', 10)
+        self._subscribe_to_commands()
+
+        self._time = 0.0  # the ROS time of the car's state
+        period = self._car.odom_period
+        if self.options['publish_clock']:
+            # The controller's timer can only fire when the clock moves.
+            rate = max(_CLOCK_RATE_MIN, self.config['control_rate'])
+            self._steps_per_odometry = math.ceil(period * rate - 1e-9)
+            self._step, self._steps = period / self._steps_per_odometry, 0
+            self._clock_publisher = self.create_publisher(Clock, '/clock', 10)
+            self.create_timer(self._step, self._step_clock, clock=self.steady_clock)
+        else:
+            self.create_timer(period, self._measure)
+
+    def _subscribe_to_commands(self) -> None:
+        if self._car.kind == 'acceleration':
+            kind, topic, callback = JointTrajectory, 'cmd', self._on_cmd
+        elif self._car.kind == 'speed_angle':
+            kind, topic, callback = ackermann_type(), 'drive', self._on_drive
+        else:
+            kind, topic, callback = twist_type(self.config), 'cmd_vel', self._on_twist
+        self.create_subscription(kind, topic, callback, qos.NEWEST)
+
+    def _on_cmd(self, message: Any) -> None:
+        try:
+            point = message.points[0]
+            controls = point.accelerations[0], point.velocities[1]
+        except IndexError:
+            controls = math.nan, math.nan
+        self._send(self._car.send_acceleration, *controls)
+
+    def _on_drive(self, message: Any) -> None:
+        self._send(self._car.send_speed_angle, message.drive.speed, message.drive.steering_angle)
+
+    def _on_twist(self, message: Any) -> None:
+        twist = getattr(message, 'twist', message)
+        self._send(self._car.send_twist, twist.linear.x, twist.angular.z)
+
+    def _send(self, send: Any, first: float, second: float) -> None:
+        if not math.isfinite(first + second):
+            self.get_logger().warning('ignoring commands that lack finite values', once=True)
+            return
+        self._catch_up()
+        send(first, second)
+
+    def _catch_up(self) -> None:
+        if not self.options['publish_clock']:
+            now = self.now()
+            if 0 < now - self._time <= _STEP_MAX + self._car.odom_period:
+                self._car.advance(now - self._time)
+            self._time = now
+
+    def _step_clock(self) -> None:
+        self._car.advance(self._step)
+        self._steps += 1
+        self._time = self._steps * self._step
+        self._clock_publisher.publish(Clock(clock=time_message(self._time)))
+        if self._steps % self._steps_per_odometry == 0:
+            self._measure()
+
+    def _measure(self) -> None:
+        self._catch_up()
+        odometry = self._car.odometry(self._time, self.options['frame'])
+        self._odometry.publish(odometry_message(odometry))
+        names, angle = list(self.config['odom.steering_joints']), self._car.steering()
+        if names and angle is not None:
+            header = Header(stamp=time_message(self._time))
+            positions = [float(angle)] * len(names)
+            self._joints.publish(JointState(header=header, name=names, position=positions))
+        if self._truth.get_subscription_count():
+            self._truth.publish(Float64MultiArray(data=[self._time, *map(float, self._car.state)]))
+
+
+def _start_pose(track: str, config: Config) -> tuple[float, float, float]:
+    if track == NO_TRACK:
+        return 0.0, 0.0, 0.0
+    route = build_route(read_track(track or default_track(config), config).waypoints, config)
+    x, y, yaw, _ = route.legs[0].sample(np.zeros(1))[0].tolist()
+    return x, y, yaw
