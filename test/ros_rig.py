@@ -71,7 +71,7 @@ class Rig(contextlib.ExitStack):
         self.enter_context(isolated())
         self.namespace = f'/test_{os.getpid()}_{next(_serial)}'
         self.node, self._executor = self.enter_context(own_node('rig', self.namespace))
-        self._processes = []
+        self._first_node = None
         self.statuses = {}  # the newest diagnostics of each controller, by its relative name
         self.node.create_subscription(DiagnosticArray, '/diagnostics', self._on_diagnostics, 100)
 
@@ -83,7 +83,6 @@ class Rig(contextlib.ExitStack):
     def run(self, command):
         process = Process(command)
         self.callback(process.close)
-        self._processes.append(process)
         return process
 
     def start(self, kind, parameters=None, arguments=(), program=None, namespace=''):
@@ -92,7 +91,9 @@ class Rig(contextlib.ExitStack):
         for name, value in (parameters or {}).items():
             words += ['-p', f'{name}:={value}']
         program = program or ['-m', 'msnmpc_ros.ros', kind]
-        return self.run([sys.executable, *program, *words, *arguments])
+        process = self.run([sys.executable, *program, *words, *arguments])
+        self._first_node = self._first_node or process
+        return process
 
     def listen(self, kind, topic, profile=100):
         received = []
@@ -105,8 +106,8 @@ class Rig(contextlib.ExitStack):
         while not condition():
             now = time.monotonic()
             assert now - start < PATIENCE, 'the condition never came true'
-            if self._processes and self._processes[0].popen.poll():
-                assert condition(), self._processes[0].output
+            if self._first_node and self._first_node.popen.poll():  # it crashed: say so at once
+                assert condition(), self._first_node.output
             if meanwhile and now - last > 0.05:
                 meanwhile()
                 last = now
