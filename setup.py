@@ -16,6 +16,7 @@ setup(
     maintainer=MANIFEST['maintainer'].text,
     maintainer_email=MANIFEST['maintainer'].get('email'),
     license=MANIFEST['license'].text,
+    python_requires='>=3.10',
     packages=find_packages(include=[NAME, f'{NAME}.*']),
     data_files=[
         ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
