@@ -144,7 +144,7 @@ class Car:
 
 def _make_plant(config: Config) -> Plant:
     if config['sim.plant'] == 'kinematic':
-        return KinematicPlant(true_wheelbase(config), min(0.01, config['horizon.step'] / 4))
+        return KinematicPlant(true_wheelbase(config), min(0.03, config['horizon.step'] / 4))
     from msnmpc_ros.sim.commonroad import make_plant
 
     return make_plant(config['sim.plant'], config)

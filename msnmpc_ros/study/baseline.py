@@ -29,9 +29,7 @@ class Baseline:
             raise InputError('the baselines drive only forwards, and this path reverses')
         self._correction = LAWS[law].correction
         self._gains = {**first_guess(law), **gains}
-        self._config = config = config.updated(
-            {'vehicle.model': 'kinematic', 'estimator.steer_gain': self._gains['steer_gain']}
-        )
+        self._config = config = config.updated({'estimator.steer_gain': self._gains['steer_gain']})
         self._route, self._leg = route, route.legs[0]
         self._period: float = 1 / config['control_rate']
         self._wheelbase: float = config['vehicle.wheelbase']
@@ -54,7 +52,9 @@ class Baseline:
         state = self._estimator.predict(now)
         if state is None:
             return self._output.command(now, None, 0.0, 0.0)
-        x, y, yaw, self._speed, self._steer = state.tolist()
+        x, y, yaw, self._speed, self._steer, *slipping = state.tolist()
+        if slipping:  # the dynamic model filters and predicts these two as well
+            self._lateral_speed, self._yaw_rate = slipping
         progress = self._progress = self._progress or Progress(self._route, x, y, yaw)
         progress.update(x, y, yaw)
         arrived = progress.remaining <= self._config['reference.goal_tolerance']

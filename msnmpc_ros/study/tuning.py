@@ -21,16 +21,22 @@ _ORIGIN = 1.0  # least_squares takes its first trust radius from the size of its
 
 
 def search(
-    law: str, knobs: Mapping[str, Knob], errors_of: Callable[[Gains], Array], budget: int
+    law: str,
+    knobs: Mapping[str, Knob],
+    errors_of: Callable[[Gains], Array],
+    budget: int,
+    hint: Gains | None = None,
 ) -> dict[str, float]:
     """Return the gains with the least squared errors that `budget` runs find.
 
-    `knobs` are tuned together with the law's own. First a grid finds a stable start, then
-    Gauss-Newton steps follow, and Nelder-Mead spends what is left.
+    `knobs` are tuned together with the law's own. The best of a grid and of `hint` is the
+    start, Gauss-Newton steps follow, and Nelder-Mead spends what is left.
     """
     trials = _Trials({**LAWS[law].knobs, **knobs}, errors_of, budget)
     grid = LAWS[law].grid
     with contextlib.suppress(_BudgetSpent):
+        if hint:
+            trials.errors(trials.point(hint))
         for values in itertools.product(*grid.values()):
             trials.errors(trials.point(dict(zip(grid, values, strict=True))))
         low, high = trials.bounds
@@ -50,7 +56,12 @@ def search(
 
 
 def tune_baseline(
-    law: str, config: Config, route: Route, budget: int = 100, duration: float | None = None
+    law: str,
+    config: Config,
+    route: Route,
+    budget: int = 100,
+    duration: float | None = None,
+    hint: Gains | None = None,
 ) -> dict[str, float]:
     """Tune for the least lateral error on the plant of `config`, in at most `budget` runs.
 
@@ -69,7 +80,7 @@ def tune_baseline(
         missing = 0.0 if run.completed else stray
         return np.pad(errors, (0, ticks - len(errors)), constant_values=missing)
 
-    return search(law, {**STEERING_KNOBS, **TYRE_KNOBS}, errors_of, budget)
+    return search(law, {**STEERING_KNOBS, **TYRE_KNOBS}, errors_of, budget, hint)
 
 
 def drive_baseline(law: str, gains: Gains, config: Config, route: Route, laps: int = 1) -> Run:

@@ -16,7 +16,7 @@ from msnmpc_ros.study.comparison.experiment import Experiment, Outcome, Trial
 from msnmpc_ros.study.steering_laws import LAWS, SCHEDULE_KNOBS, STEERING_KNOBS, TYRE_KNOBS
 from msnmpc_ros.study.tuning import search
 
-TUNING_RUNS = 100
+TUNING_RUNS = 70
 _TUNING_SEED = 2**31  # not one of those that are reported
 _AMPLITUDES = (0, 0.5, 1, 2, 4, 8)  # times the experiment's
 _SOLVE_TIMES = (0, 1 / 3, 1, 1.5, 2, 3)  # intervals

@@ -110,7 +110,7 @@ class Experiment:
         start = Progress(self.route, self.speed * delay, 0.0, 0.0)
         if abs(math.remainder(start.s, self.route.length)) > self.offset + self.speed * delay:
             self.warnings.append(
-                f'the track passes nearer to the car at {start.s:.0f} m, so the reference starts there'
+                f'the reference starts {start.s:.0f} m along the track, where it is nearest the car'
             )
         schedule = start.leg.schedule(start.s, self.speed)
         x_ref, u_ref = schedule.window(-delay, self.step, math.ceil(duration / self.step - 1e-9))
@@ -135,18 +135,19 @@ class Experiment:
         return self._drive(self._loop(trial)[0], self.disturbances(trial.seed, trial.amplitude))
 
     def record(self, trial: Trial) -> Run:
-        """Drive a trial that has no `solve_time`, and keep all of it."""
+        """Drive a trial that has no `solve_time`, and keep all of its settled part."""
         loop, controller = self._loop(trial)
-        self._drive(loop, self.disturbances(trial.seed, trial.amplitude))
+        outcome = self._drive(loop, self.disturbances(trial.seed, trial.amplitude))
+        start = len(self.t) - len(outcome.settled)
         t, states, controls = np.split(loop.samples, (1, 6), axis=1)
         return Run(
             self.config,
-            t[:, 0],
-            states,
-            controls,
-            lateral_errors(self.route, states),
+            t[start:, 0],
+            states[start:],
+            controls[start:],
+            lateral_errors(self.route, states)[start:],
             self.route.legs[0].curve.xy,
-            reference_speeds=self.x_ref[:, 3],
+            reference_speeds=self.x_ref[start:, 3],
             solve_times=np.array(controller.solve_times),
         )
 

@@ -54,6 +54,7 @@ def accumulated_error_figure(comparison: Comparison) -> Figure:
             axes.plot(t[-len(mean) :], mean, label=name, **_LINES[name])
     style_axes(whole, '', 'L2 error since 0 s')
     style_axes(settled, 'time (s)', f'L2 error since {SETTLING:g} s')
+    whole.set_ylim(bottom=0)
     add_legend(whole)
     return figure
 
@@ -105,6 +106,8 @@ def solve_time_figure(comparison: Comparison) -> Figure:
         lambda seconds, outcome: 100 * seconds * outcome.solves / duration,
     )
     by_load.set_ylabel('')
+    for line in by_load.lines:  # a busy worker skips solves, so the share does not rise steadily
+        line.set_linestyle('none')
     add_legend(by_load)
     return figure
 

@@ -20,12 +20,13 @@ _SWEEPS = {
     'control_steps': (
         'How many intervals between full solves?',
         figures.control_steps_figure,
-        'Classic has no M. As M nears N, the last steps before a full solve look hardly ahead.',
+        'Classic has no M. As M nears N, the last steps before a full solve hardly look ahead.',
     ),
     'amplitude': (
         'How large a disturbance?',
         figures.amplitude_figure,
-        'The same noise, scaled. What is left at zero is what the plans trade away for position.',
+        'The same noise, scaled. Some error is left at zero, because controls that are held for '
+        'an interval cannot follow the reference exactly.',
     ),
     'solve_time': (
         'How slow a computer?',
@@ -40,7 +41,11 @@ def write_comparison_report(comparison: Comparison, name: str, path: Path) -> No
     """Write the table, the paper's figures, the sweeps, the baselines' gains and one run."""
     experiment = comparison.experiment
     alerts = [Alert(text) for text in (comparison.failure, *experiment.warnings) if text]
-    results = [*alerts, tables.setting(comparison), *_table(tables.main_table(comparison))]
+    results = [
+        *alerts,
+        tables.setting(comparison).replace('+-', '±'),
+        *_table(tables.main_table(comparison)),
+    ]
     papers = [
         Chart(figures.reference_figure(experiment), 'The reference, over the time that is driven.'),
         Chart(
@@ -92,4 +97,4 @@ def _one_run(experiment: Experiment) -> Section:
         Chart(run_figures.signals_figure(run.t, signals), 'Speed, and controls with their limits.'),
         Chart(run_figures.solve_time_figure(run), 'The solve times.'),
     ]
-    return Section(f'One run: {scheme}, first seed', charts)
+    return Section(f'One run: {scheme}, first seed, once settled', charts)
