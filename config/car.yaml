@@ -14,7 +14,7 @@
     limits:
       accel_min: -6.0
       accel_max: 3.0
-      steer_rate_max: 0.5
+      steer_rate_max: 0.4
       steer_max: 0.6
       speed_min: 0.0
       speed_max: 40.0

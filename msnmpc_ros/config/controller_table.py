@@ -48,7 +48,7 @@ CONTROLLER_PARAMETERS = (
 
     _live('limits.accel_min', -6.0, 'm/s^2', -100, -0.01, 'The hardest braking; used for stops.'),
     _live('limits.accel_max', 3.0, 'm/s^2', 0.01, 100, 'The largest acceleration.'),
-    _live('limits.steer_rate_max', 0.5, 'rad/s', 0.001, 100, 'The fastest steering.'),
+    _live('limits.steer_rate_max', 0.4, 'rad/s', 0.001, 100, 'The fastest steering.'),
     _live('limits.steer_max', 0.6, 'rad', 0.01, 1.4, 'The largest steering angle.'),
     _live('limits.speed_min', 0.0, 'm/s', -150, 0, 'Below zero, the car may reverse this fast.'),
     _live('limits.speed_max', 40.0, 'm/s', 0.01, 150, 'The speed that is never exceeded.'),
@@ -59,7 +59,7 @@ CONTROLLER_PARAMETERS = (
     _live('weights.steer', 0.0, '1/rad^2', 0, 1e6, 'The cost of leaving the reference steering.'),
     _live('weights.accel', 0.05, 's^4/m^2', 0, 1e6,
           'The cost of leaving the reference acceleration.'),
-    _live('weights.steer_rate', 1.0, 's^2/rad^2', 0, 1e6,
+    _live('weights.steer_rate', 10.0, 's^2/rad^2', 0, 1e6,
           'The cost of leaving the reference steering rate.'),
     _live('weights.terminal', 1.0, '', 0, 1e6, "A factor on the cost of the plan's last state."),
 
@@ -93,12 +93,12 @@ CONTROLLER_PARAMETERS = (
     _fixed('actuator.steer_offset', 0.0, 'rad', -0.2, 0.2,
            'The angle of the wheels when zero is asked for. What this misses is learnt.'),
 
-    _live('estimator.steer_gain', 3.0, '1/s', 0, 100,
+    _live('estimator.steer_gain', 2.0, '1/s', 0, 100,
           'How fast the yaw rate corrects the steering angle and its offset; 0 for never.'),
     _fixed('estimator.position_noise', 0.02, 'm', 1e-4, 10,
            "Dynamic model: the standard deviation of the odometry's position."),
     Parameter('estimator.learn_tyres', True,
-              'Dynamic model: correct the two cornering stiffnesses while driving.'),
+              'Dynamic model: correct the cornering stiffnesses and the friction while driving.'),
 
     _live('odom.timeout', 0.3, 's', 0.005, 60, 'The car brakes on odometry older than this.'),
     _fixed('odom.rear_axle_offset', 0.0, 'm', -20, 20,

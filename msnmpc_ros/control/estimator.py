@@ -10,7 +10,7 @@ from msnmpc_ros.control.odometry_gate import OdometryGate
 from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.control.slip_filter import SlipFilter
 from msnmpc_ros.control.steer_observer import SteerObserver
-from msnmpc_ros.ocp.model import YAW
+from msnmpc_ros.ocp.model import SPEED, YAW
 from msnmpc_ros.ocp.planner import MODELS
 from msnmpc_ros.ocp.stepper import Stepper
 
@@ -71,7 +71,8 @@ class Estimator:
     def on_odometry(self, odometry: Odometry, now: float) -> None:
         """Take a raw measurement."""
         before = self.gate.newest
-        measured = self.gate.admit(odometry, now)
+        believed_speed = 0.0 if self._state is None else self._state.item(SPEED)
+        measured = self.gate.admit(odometry, now, believed_speed)
         if measured is None:
             return
         expected, elapsed = None, 0.0
@@ -82,6 +83,8 @@ class Estimator:
                 self.jumps += 1
                 expected = expected.copy()
                 expected[:4] = measured.x, measured.y, measured.yaw, measured.speed
+                if before is None:  # the clock went back too: a simulation has been reset
+                    expected = None
         config = self.config
         self._state = self._observer.correct(expected, measured, self._steer_at(measured), elapsed)
         self._time, self.frame = measured.stamp, measured.frame

@@ -8,7 +8,8 @@ from msnmpc_ros.control.signals import Odometry
 
 _OTHER_CLOCK = 10.0  # s between a stamp and now
 _EARLY = 0.25  # s: in simulated time a message may come before the /clock that it is stamped with
-_SIGN_MEMORY = 0.5  # s
+_MOVING = 0.5  # m/s
+_SIGN_MEMORY, _SIGN_PATIENCE = 0.5, 0.1  # s
 _PLAUSIBLE_RATE, _PLAUSIBLE_POSITION = 1e3, 1e9
 CLOCK_HINT = 'is use_sim_time the same in every node?'
 
@@ -23,9 +24,9 @@ class OdometryGate:
         self.last_rejection = ''
         self.speed_sign = 1.0
         self.newest: Odometry | None = None  # as it came
-        self._moved = self._claimed = 0.0
+        self._moved = self._claimed = self._contradicted = 0.0
 
-    def admit(self, odometry: Odometry, now: float) -> Odometry | None:
+    def admit(self, odometry: Odometry, now: float, believed_speed: float) -> Odometry | None:
         """Return the measurement to use, or None."""
         if odometry.stamp == 0:
             odometry = replace(odometry, stamp=now)
@@ -39,12 +40,15 @@ class OdometryGate:
         if (
             before
             and (odometry.x, odometry.y) == (before.x, before.y)
-            and abs(odometry.speed) > 0.5
+            and abs(odometry.speed) > _MOVING
         ):
             # Usual where odometry is published faster than it is computed, so no fault as yet.
             self.complaint = 'its pose stands still though its speed is not zero'
             return None
         self.newest = odometry
+        speed = self.speed_sign * odometry.speed
+        if speed * believed_speed < 0 and min(abs(speed), abs(believed_speed)) > _MOVING:
+            self.speed_sign = -self.speed_sign  # no car turns round between two measurements
         yaw_rate = odometry.yaw_rate
         if before and odometry.stamp - before.stamp <= self.config['odom.timeout'] + 1e-9:
             self._check_sign(before, odometry)
@@ -90,14 +94,11 @@ class OdometryGate:
         noticeable = 0.08 + 0.04 * self.config['vehicle.wheelbase']
         if abs(along) > 2 * abs(speed) * elapsed + 2 * noticeable:  # a relocalisation
             return
-        flipped = speed * before.speed < 0 and min(abs(speed), abs(before.speed)) > 0.5
-        if flipped and along * self.speed_sign * speed < 0:
-            self.speed_sign = -self.speed_sign
         decay = math.exp(-elapsed / _SIGN_MEMORY)
         self._moved = decay * self._moved + along
         self._claimed = decay * self._claimed + self.speed_sign * speed * elapsed
-        if (
-            self._moved * self._claimed < 0
-            and min(abs(self._moved), abs(self._claimed)) > noticeable
-        ):
+        clear = min(abs(self._moved), abs(self._claimed)) > noticeable
+        contradicts = clear and self._moved * self._claimed < 0
+        self._contradicted = self._contradicted + elapsed if contradicts else 0.0
+        if self._contradicted > _SIGN_PATIENCE:
             self.speed_sign, self._claimed = -self.speed_sign, -self._claimed

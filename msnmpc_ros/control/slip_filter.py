@@ -1,4 +1,4 @@
-"""The dynamic model's unknowns: side-slip, steering angle and the tyres' true stiffness."""
+"""The dynamic model's unknowns: side-slip, steering angle and the tyres' true figures."""
 
 import math
 from typing import Any
@@ -7,28 +7,30 @@ import casadi as ca
 import numpy as np
 
 from msnmpc_ros.arrays import Array
-from msnmpc_ros.config import Config
+from msnmpc_ros.config import PARAMETERS, Config
+from msnmpc_ros.control.limits import clamp
 from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.ocp.dynamic import LATERAL_SPEED, YAW_RATE, DynamicModel
 from msnmpc_ros.ocp.model import SPEED, STEER, YAW
 from msnmpc_ros.ocp.stepper import BufferedFunction
 
-# The model's states, then log factors on the two stiffnesses and the steering sensor's offset.
-_FRONT, _REAR, _SENSOR_OFFSET, _SIZE = 7, 8, 9, 10
-_STIFFNESS_RANGE = math.log(2.5)
+# The model's states, then log factors on what is learnt, then the steering sensor's offset.
+_LEARNT = ('cornering_stiffness_front', 'cornering_stiffness_rear', 'friction')
+_STATES, _SENSOR_OFFSET, _SIZE = 7, 10, 11
+_LOG_FACTOR_MIN, _LOG_FACTOR_MAX = math.log(0.3), math.log(8)
 _UNMEASURED = 1e12
 
 
 class SlipFilter:
     """An extended Kalman filter on the controller's own model.
 
-    `config` carries the learnt stiffnesses to the prediction, the reference and the solver.
+    `config` carries the learnt tyre figures to the prediction, the reference and the solver.
     """
 
     def __init__(self, config: Config) -> None:
         self._model = DynamicModel()
-        self._extra = np.zeros(_SIZE - _FRONT)
-        self._published = self._extra[:2].copy()
+        self._extra = np.zeros(_SIZE - _STATES)
+        self._published = self._extra[:-1].copy()
         self._covariance = np.zeros(_SIZE * _SIZE)
         self._update = self._build(config)
         self.configure(config)
@@ -36,9 +38,12 @@ class SlipFilter:
     def configure(self, config: Config) -> None:
         """Take new live parameters."""
         self._given = config
-        names = ('vehicle.cornering_stiffness_front', 'vehicle.cornering_stiffness_rear')
-        learnt = zip(names, np.exp(self._published), strict=True)
-        self.config = config.updated({n: min(max(config[n] * f, 0.01), 1e7) for n, f in learnt})
+        learnt = {}
+        for name, factor in zip(_LEARNT, np.exp(self._published).tolist(), strict=True):
+            row = PARAMETERS[f'vehicle.{name}']
+            assert row.bounds is not None
+            learnt[row.name] = clamp(factor * config[row.name], *row.bounds)
+        self.config = config.updated(learnt)
 
     def correct(
         self, expected: Array | None, measured: Odometry, steer: float | None, elapsed: float
@@ -58,19 +63,19 @@ class SlipFilter:
         result = self._update()
         if not np.isfinite(result).all():
             return self._start(measured, steer)
-        self._covariance, self._extra = result[_SIZE:], result[_FRONT:_SIZE]
-        self._extra[:2] = self._extra[:2].clip(-_STIFFNESS_RANGE, _STIFFNESS_RANGE)
-        if np.abs(self._extra[:2] - self._published).max() > 0.002:
-            self._published = self._extra[:2].copy()
+        self._covariance, self._extra = result[_SIZE:], result[_STATES:_SIZE]
+        self._extra[:-1] = self._extra[:-1].clip(_LOG_FACTOR_MIN, _LOG_FACTOR_MAX)
+        if np.abs(self._extra[:-1] - self._published).max() > 0.002:
+            self._published = self._extra[:-1].copy()
             self.configure(self._given)
-        return result[:_FRONT]
+        return result[:_STATES]
 
     def _start(self, measured: Odometry, steer: float | None) -> Array:
         noise, learns = (
             self._given['estimator.position_noise'],
             self._given['estimator.learn_tyres'],
         )
-        spread = [noise, noise, 0.02, 0.1, 0.03, 0.1, 0.1, 0.2 * learns, 0.2 * learns, 0.02]
+        spread = [noise, noise, 0.02, 0.1, 0.03, 0.1, 0.1, *[0.25 * learns] * len(_LEARNT), 0.02]
         self._covariance = np.diag(np.square(spread)).ravel()
         pose = (measured.x, measured.y, measured.yaw)
         lateral = (measured.lateral_speed, measured.yaw_rate)
@@ -78,19 +83,17 @@ class SlipFilter:
 
     def _build(self, config: Config) -> BufferedFunction:
         """The covariance's prediction and the measurement update, as one CasADi function."""
-        x, innovation = ca.SX.sym('x', _SIZE), ca.SX.sym('innovation', _FRONT)
+        x, innovation = ca.SX.sym('x', _SIZE), ca.SX.sym('innovation', _STATES)
         missing, dt, stored = ca.SX.sym('missing', 2), ca.SX.sym('dt'), ca.SX.sym('P', _SIZE, _SIZE)
         car = self._model.parameters(config)
-        car = car._replace(
-            cornering_stiffness_front=car.cornering_stiffness_front * ca.exp(x[_FRONT]),
-            cornering_stiffness_rear=car.cornering_stiffness_rear * ca.exp(x[_REAR]),
-        )
-        step = self._model.step(x[:_FRONT], ca.SX.zeros(2), ca.fmin(dt, 0.2), ca.vertcat(*car))
-        A = ca.jacobian(ca.vertcat(step, x[_FRONT:]), x)
+        factors = zip(_LEARNT, ca.vertsplit(ca.exp(x[_STATES:_SENSOR_OFFSET])), strict=True)
+        car = car._replace(**{name: factor * getattr(car, name) for name, factor in factors})
+        step = self._model.step(x[:_STATES], ca.SX.zeros(2), ca.fmin(dt, 0.2), ca.vertcat(*car))
+        A = ca.jacobian(ca.vertcat(step, x[_STATES:]), x)
         drift, noise = _noise_levels(config, x, missing)
         P = A @ ca.tril2symm(ca.tril(stored)) @ A.T + ca.diag(drift**2 * dt)
         change = ca.SX.zeros(_SIZE)
-        for i in range(_FRONT):  # independent measurements can be taken one at a time
+        for i in range(_STATES):  # independent measurements can be taken one at a time
             row = ca.SX(1, _SIZE)
             row[i] = 1
             if i == STEER:
@@ -107,13 +110,13 @@ class SlipFilter:
 def _noise_levels(config: Config, x: Any, missing: Any) -> tuple[Any, Any]:
     """What the model may miss per root second, and the error of each measurement."""
     position, learns = config['estimator.position_noise'], config['estimator.learn_tyres']
-    drift, noise = ca.SX.zeros(_SIZE), ca.SX.zeros(_FRONT)
-    drift[:2], noise[:2] = 3 * position, position
+    drift, noise = ca.SX.zeros(_SIZE), ca.SX.zeros(_STATES)
+    drift[:2], noise[:2] = position, position
     drift[YAW], noise[YAW] = 0.01, 0.005
     drift[SPEED], noise[SPEED] = 1.0, 0.03
-    drift[STEER], noise[STEER] = 0.005, 0.005 + _UNMEASURED * missing[0]
-    drift[LATERAL_SPEED], noise[LATERAL_SPEED] = 0.3, 0.05 + _UNMEASURED * missing[1]
-    drift[YAW_RATE], noise[YAW_RATE] = 0.3, 0.02
-    drift[[_FRONT, _REAR]] = 0.02 * learns
+    drift[STEER], noise[STEER] = 0.01, 0.005 + _UNMEASURED * missing[0]
+    drift[LATERAL_SPEED], noise[LATERAL_SPEED] = 0.05, 0.05 + _UNMEASURED * missing[1]
+    drift[YAW_RATE], noise[YAW_RATE] = 0.07, 0.02
+    drift[_STATES:_SENSOR_OFFSET] = 0.04 * learns
     drift[_SENSOR_OFFSET] = 0.001
     return drift, noise

@@ -87,17 +87,24 @@ class DynamicModel(Model):
         speed, turn = x_ref[:, SPEED], np.tan(x_ref[:, STEER])
         used = speed * np.abs(speed) * turn / (car.wheelbase * car.friction * GRAVITY)
         accel = np.convolve(np.concatenate([u_ref[:1, 0], u_ref[:, 0], u_ref[-1:, 0]]), (0.5, 0.5))
-        front, rear = (
-            slip * np.arctanh(np.clip(used / load, -_GRIP_USED_MAX, _GRIP_USED_MAX))
-            for slip, load in zip(car.saturation_slips, car.loads(accel[1:-1]), strict=True)
-        )
+        front_load, rear_load = car.loads(accel[1:-1])
+
+        def slip(axle: int, share: Array) -> Any:
+            return car.saturation_slips[axle] * np.arctanh(
+                share.clip(-_GRIP_USED_MAX, _GRIP_USED_MAX)
+            )
+
+        used /= np.hypot(1, slip(1, used / rear_load))  # only this part acts across the body
+        front, rear = slip(0, used * np.hypot(1, turn) / front_load), slip(1, used / rear_load)
         drift = np.arctan(rear)
         front_course = turn / np.cos(drift) - rear
         states = np.empty((len(x_ref), self.states))
         states[:, :2] = x_ref[:, :2]
         states[:, YAW] = x_ref[:, YAW] + drift
         states[:, SPEED] = speed * np.cos(drift)
-        states[:, STEER] = np.arctan(front_course) + np.arctan(front / np.hypot(1, front_course))
+        states[:, STEER] = np.arctan(front_course) + np.arcsin(
+            (front / np.hypot(1, front_course)).clip(-1, 1)
+        )
         states[:, LATERAL_SPEED] = -speed * np.sin(drift)
         states[:, YAW_RATE] = speed * turn / car.wheelbase
         slip_effect = states[:, INTEGRATORS] - x_ref[:, INTEGRATORS]
@@ -110,7 +117,7 @@ def _velocity(s: Any, lateral: Any, yaw: Any) -> Any:
 
 
 def _tyre_damping(car: Vehicle, s: Any, lateral: Any, accel: Any) -> list[Any]:
-    """For each axle, the side force per speed of sliding sideways. It always resists the sliding."""
+    """For each axle, the side force per speed of sliding sideways, which it always resists."""
     speed, steer, front_speed = s[0], s[1], lateral[0] + car.wheelbase * lateral[1]
     sliding = (front_speed * ca.cos(steer) - speed * ca.sin(steer), lateral[0])
     slowness = 1 / ca.sqrt(speed * speed + _CREEP**2)

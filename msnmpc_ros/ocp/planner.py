@@ -1,5 +1,6 @@
 """Solves the paper's OCP(k, x, n), for any n up to the horizon."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,10 @@ _LIBRARY_TOLERANCE = 1e-6
 
 
 class Planner:
-    """The optimiser. Building one may compile; solving never does. For one thread at a time."""
+    """The optimiser. Building one may compile; solving never does."""
 
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self._config, self._lock = config, threading.Lock()
         self._model = MODELS[config['vehicle.model']]
         self._intervals, backend = config['horizon.intervals'], config['solver.backend']
         self._riccati = RiccatiSolver(self._model, self._intervals)
@@ -43,9 +44,10 @@ class Planner:
         for name in _STRUCTURE:
             if config[name] != self._config[name]:
                 raise InputError(f'changing {name} takes a new Planner')
-        self._config, self._budget = config, config['solver.iterations_max']
-        self._problem = Problem.from_config(self._model, config)
-        self._riccati.configure(self._problem)
+        with self._lock:
+            self._config, self._budget = config, config['solver.iterations_max']
+            self._problem = Problem.from_config(self._model, config)
+            self._riccati.configure(self._problem)
 
     def solve(self, x0: Any, x_ref: Any, u_ref: Any, guess: Plan | None = None) -> Plan:
         """Return the optimal plan from `x0`, with its gains. Check `converged` before driving it.
@@ -59,18 +61,18 @@ class Planner:
         fits = (x0.shape, x_ref.shape, u_ref.shape) == ((states,), (n + 1, states), (n, CONTROLS))
         if not (fits and 0 < n <= self._intervals):
             x0, x_ref, u_ref = self._completed(x0, x_ref, u_ref)
+        with self._lock:  # the solver works in place
+            solver = self._riccati
+            if not solver.load(x0, x_ref, u_ref, guess):
+                _refuse_non_finite(x0=x0, x_ref=x_ref, u_ref=u_ref)
+            if self._chosen is None:
+                converged = solver.solve(self._budget)
+            else:
+                converged = self._solve_with(self._chosen, x0, x_ref, u_ref, guess)
+            return solver.plan(True) if converged else self._fall_back(x0, x_ref, u_ref)
+
+    def _fall_back(self, x0: Array, x_ref: Array, u_ref: Array) -> Plan:
         solver = self._riccati
-        if not solver.load(x0, x_ref, u_ref, guess):
-            for name, values in (('x0', x0), ('x_ref', x_ref), ('u_ref', u_ref)):
-                if not np.abs(values).max() < 1e100:
-                    raise InputError(f'{name} must be finite')
-            guess = None
-            solver.load(x0, x_ref, u_ref, guess)
-        if self._chosen is None:
-            if solver.solve(self._budget):
-                return solver.plan(True)
-        elif self._solve_with(self._chosen, x0, x_ref, u_ref, guess):
-            return solver.plan(True)
         if self._fallback is None:
             return solver.plan(False)
         # Where the first solver got to is usually the better start; the reference is the safer one.
@@ -104,3 +106,9 @@ class Planner:
         if x_ref.shape != (rows, states):
             raise InputError(f'x_ref must have shape ({rows}, {states}), not {x_ref.shape}')
         return x0, x_ref, u_ref
+
+
+def _refuse_non_finite(**arrays: Array) -> None:
+    for name, values in arrays.items():
+        if not np.abs(values).max() < 1e100:
+            raise InputError(f'{name} must be finite')

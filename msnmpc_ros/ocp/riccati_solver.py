@@ -6,8 +6,7 @@ steps solve most problems. Where they stall, barrier steps find the active set a
 
 import math
 from collections.abc import Callable
-
-import numpy as np
+from typing import Any
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.ocp.model import Model
@@ -20,6 +19,7 @@ _STEP_TOLERANCE = 1e-6
 _CONTACT = 1e-9  # a bound this near is touched
 _CONTACT_AFTER_BARRIER = 1e-5
 _ACTIVE_SET_STEPS = 12
+_POOR_START = 1.0  # m^2 of mean error, at the largest weight
 # Tried in turn until the reduced Hessian is definite: (share of the dynamics' curvature, damping).
 _REGULARISATION = ((1.0, 0.0), (1.0, 1e-8), (0.9, 1e-8), (0.6, 1e-8), (0.0, 1e-8), (0.0, 1e-3))
 
@@ -37,7 +37,7 @@ class RiccatiSolver:
         self.compiled = program.compiled
         memory, self._header, self._rows = program.allocate(intervals)
         self._header_at, self._row_at = program.header.at, program.row.at
-        self._top = self._header.data  # single numbers pass faster through a memoryview
+        self._top: Any = self._header.data  # single numbers pass faster through a memoryview
         self._x0 = self._header[self._header_at['x0']]
         self._x_ref, self._u_ref = self._column('x_ref'), self._column('u_ref')
         self._table = self._rows[:, : self._row_at['spent'].stop]
@@ -73,7 +73,13 @@ class RiccatiSolver:
             table = guess._table[: n + 1]
             guessed = len(table) - 1
             self._table[: guessed + 1] = table
-        return self._start(guessed)
+        finite = self._start(guessed)
+        if guessed and not self._top[_COST] < _POOR_START * n * self._problem.h * self._scale:
+            # A guess for some other situation can lead into a poor local minimum.
+            guessed_cost, finite = self._top[_COST], self._start(0)
+            if guessed_cost < self._top[_COST]:
+                self._start(guessed)
+        return finite
 
     def start_from(self, controls: Array) -> bool:
         """Start the loaded problem again from these controls."""
@@ -174,10 +180,11 @@ class RiccatiSolver:
     def _passes_check(self, tolerance: float) -> bool:
         top = self._top
         top[_TOUCH] = tolerance
-        for top[_TRUST] in (1.0, 0.0):
+        for trust in (1.0, 0.0):
+            top[_TRUST] = trust
             self._check(self._n)
             finite = math.isfinite(top[_POISON] + top[_COST])
-            self._residual = top[_RESIDUAL] / top[_MULTIPLIER] if finite else np.inf
+            self._residual = top[_RESIDUAL] / top[_MULTIPLIER] if finite else math.inf
             if self._residual <= tolerance:
                 return True
         return False

@@ -1,0 +1,171 @@
+"""Planner.solve beside Fatrop, IPOPT and do-mpc; then the correction, scaling in N and start-up."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+from lap_problems import default_track, record_lap
+from peers import DoMpc, Library, Ours
+
+from msnmpc_ros import Planner, load_config
+from msnmpc_ros.control.limits import Limits
+from msnmpc_ros.control.timed_plan import TimedPlan
+from msnmpc_ros.ocp.planner import MODELS
+from msnmpc_ros.ocp.stepper import Stepper
+from msnmpc_ros.study import drawing
+
+FINE = {'horizon.intervals': 40, 'horizon.step': 0.05}
+DYNAMIC = FINE | {'vehicle.model': 'dynamic'}
+BATCH = 50  # solvers take turns, so that a slow spell of the machine hits them all
+
+
+def optima(config, problems):
+    """The controls that IPOPT finds at a far tighter tolerance than any timed solver's."""
+    judge = Library(config, 'ipopt', compiled=False, tolerance=1e-12)
+    for problem in problems:
+        judge.prepare(problem)
+        judge.solve(problem)
+        yield judge.result()[0]
+
+
+def measure(solvers, problems, best=None):
+    """Return, by name, rows of seconds, success and distance from the `best` controls."""
+    rows = {name: [] for name in solvers}
+    for first in range(0, len(problems), BATCH):
+        for name, solver in solvers.items():
+            for index, problem in enumerate(problems[first : first + BATCH], first):
+                solver.prepare(problem)
+                started = time.perf_counter()
+                solver.solve(problem)
+                seconds = time.perf_counter() - started
+                controls, success = solver.result()
+                distance = np.abs(controls - best[index]).max() if best else np.nan
+                rows[name].append((seconds, success, distance))
+    return {name: np.array(values) for name, values in rows.items()}
+
+
+def compare(title, config, problems):
+    solvers = {'msnmpc_ros': Ours(config), 'Fatrop': Library(config, 'fatrop', compiled=False)}
+    if config['vehicle.model'] == 'kinematic':  # the dynamic problem is too large to compile flat
+        solvers['Fatrop, compiled'] = Library(config, 'fatrop', compiled=True)
+        solvers['IPOPT, warm, compiled'] = Library(config, 'ipopt', compiled=True)
+        solvers['do-mpc'] = DoMpc(config)
+    results = measure(solvers, problems, list(optima(config, problems)))
+    ours = np.median(results['msnmpc_ros'][:, 0])
+    print(f'\n{title}: {len(problems)} problems, {solvers["msnmpc_ros"].fallbacks} fallbacks\n')
+    print('| solver | median, us | p99, us | median / ours | failures | distance: median, p99 |')
+    print('|---|---|---|---|---|---|')
+    for name, rows in results.items():
+        median, p99 = np.percentile(rows[:, 0], [50, 99])
+        distance = ', '.join(f'{value:.0e}' for value in np.percentile(rows[:, 2], [50, 99]))
+        print(
+            f'| {name} | {median * 1e6:.0f} | {p99 * 1e6:.0f} | {median / ours:.1f} '
+            f'| {int(len(rows) - rows[:, 1].sum())} | {distance} |'
+        )
+    correction = time_correction(config, problems)
+    print(
+        f'\ncorrection: {correction * 1e6:.1f} us, {correction / ours:.2f} of a solve', flush=True
+    )
+    return results
+
+
+def time_correction(config, problems):
+    """What the timer does for the sensitivity scheme between two grid points, clipping included."""
+    stepper, limits, times = Stepper(MODELS[config['vehicle.model']]), Limits(config), []
+    for problem in problems:
+        timed = TimedPlan(problem.optimum, 0.0, 0, problem.x_ref, problem.u_ref, config)
+        now = 1.4 * config['horizon.step']
+        state = timed.nominal(now, stepper) + 0.01
+        started = time.perf_counter()
+        limits.clip(state.item(3), state.item(4), *timed.updated_control(now, state, stepper))
+        times.append(time.perf_counter() - started)
+    return np.median(times)
+
+
+def scaling(track):
+    print('\n| N (h = 0.05 s) | median, us | us per interval | sweeps | fallbacks | arrays, kB |')
+    print('|---|---|---|---|---|---|')
+    medians = {}
+    for n in (10, 20, 50, 100, 200, 400):
+        config = load_config('paper', FINE | {'horizon.intervals': n})
+        problems = record_lap(config, track, 30)
+        tracemalloc.start()
+        solver = Ours(config)
+        solver.solve(problems[0])
+        memory = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        medians[n] = median = np.median(measure({'': solver}, problems)[''][:, 0]) * 1e6
+        sweeps = np.median([problem.optimum.iterations for problem in problems])
+        print(
+            f'| {n} | {median:.0f} | {median / n:.1f} | {sweeps:.0f} | {solver.fallbacks} '
+            f'| {memory / 1e3:.0f} |'
+        )
+    return medians
+
+
+def start_up():
+    print('\n| a new process builds a Planner | empty cache, s | later, s | peak memory, MB |')
+    print('|---|---|---|---|')
+    for model, n in (('kinematic', 10), ('kinematic', 400), ('dynamic', 40), ('dynamic', 400)):
+        changes = {'vehicle.model': model, 'horizon.intervals': n}
+        code = (
+            f'from msnmpc_ros import *; Planner(load_config("car", {changes}));'
+            'print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])'
+        )
+        seconds = []
+        with tempfile.TemporaryDirectory() as cache:
+            for _ in range(2):
+                started = time.perf_counter()
+                environment = os.environ | {'XDG_CACHE_HOME': cache}
+                peak = subprocess.check_output([sys.executable, '-c', code], env=environment)
+                seconds.append(time.perf_counter() - started)
+        print(f'| {model}, N={n} | {seconds[0]:.1f} | {seconds[1]:.2f} | {int(peak) / 1e3:.0f} |')
+
+
+def draw(comparisons, medians, path):
+    figure = drawing.new_figure(3.6, 12)
+    *panels, growth = figure.subplots(1, len(comparisons) + 1)
+    for axes, (title, results) in zip(panels, comparisons.items(), strict=True):
+        for colour, (name, rows) in zip(drawing.COLOURS, results.items(), strict=False):
+            times = np.sort(rows[:, 0]) * 1e6
+            axes.semilogx(times, np.linspace(0, 100, len(times)), color=colour, label=name)
+        drawing.style_axes(axes, 'time of a solve, µs', 'problems solved, %')
+        axes.set_title(title)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc='outside upper center', ncol=5, frameon=False
+    )
+    growth.plot(list(medians), list(medians.values()), 'o-', color=drawing.COLOURS[0])
+    drawing.style_axes(growth, 'intervals N', 'median solve, µs')
+    growth.set_title('h=0.05')
+    drawing.save_figure(figure, path)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument('--track', help='a track file; by default the Oschersleben raceline')
+    parser.add_argument('--seconds', type=float, default=110, help='how long each lap is driven')
+    parser.add_argument('--plot', type=Path, default=Path('out/solvers.png'))
+    args = parser.parse_args()
+    track, comparisons = args.track or default_track(), {}
+    Planner(load_config('paper'))
+    for title, changes in (('N=10, h=0.3', {}), ('N=40, h=0.05', FINE)):
+        config = load_config('paper', changes)
+        comparisons[title] = compare(title, config, record_lap(config, track, args.seconds))
+    config = load_config('car', DYNAMIC | {'reference.lateral_accel_max': 6})
+    compare(
+        'dynamic, N=40, h=0.05', config, record_lap(config, track, args.seconds / 2, offset=1.0)
+    )
+    medians = scaling(track)
+    start_up()
+    args.plot.parent.mkdir(parents=True, exist_ok=True)
+    draw(comparisons, medians, args.plot)
+
+
+if __name__ == '__main__':
+    main()

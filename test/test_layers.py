@@ -1,0 +1,53 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = ROOT / 'msnmpc_ros'
+LEVELS = {'errors': 0, 'arrays': 0, 'share': 0, 'config': 1, 'ocp': 2, 'reference': 2}
+LEVELS |= {'control': 3, 'sim': 4, 'study': 5, 'ros': 6, 'cli': 7, '__init__': 8, '__main__': 8}
+MODULES = sorted(PACKAGE.rglob('*.py'))
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split('.') for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f'{path} has a relative import'
+            yield from ([*node.module.split('.'), alias.name] for alias in node.names)
+
+
+def layer_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix('.py')
+
+
+def test_imports_point_only_downwards():
+    upwards = [
+        (str(path), name)
+        for path in MODULES
+        for name in imports(path)
+        if name[0] == 'msnmpc_ros'
+        and name[1] != layer_of(path)
+        and LEVELS[name[1]] >= LEVELS[layer_of(path)]
+    ]
+    assert len(MODULES) > len(LEVELS) and not upwards
+
+
+def test_only_the_ros_layer_imports_ros():
+    def is_ros(name):
+        return name.startswith(('rcl', 'tf2', 'launch')) or name.endswith(('_msgs', '_srvs'))
+
+    users = {layer_of(path) for path in MODULES for name in imports(path) if is_ros(name[0])}
+    assert users == {'ros'}
+
+
+@pytest.mark.parametrize(
+    'code', ['from msnmpc_ros import Planner, load_config', 'import msnmpc_ros.control.controller']
+)
+def test_the_core_loads_neither_ros_nor_plotting(code):
+    check = f'{code}; import sys; assert not {{"rclpy", "matplotlib"}} & set(sys.modules)'
+    assert subprocess.run([sys.executable, '-c', check], cwd=ROOT).returncode == 0
