@@ -94,6 +94,13 @@ def test_an_open_track_is_driven_until_its_reference_stops():
     assert not outcome.stop and outcome.figures()['position_error_max_settled'] < 0.3
 
 
+def test_the_car_does_not_start_on_a_crossing_branch():
+    experiment = Experiment(PAPER, load_track('figure_eight', PAPER), 'process', 18.0)
+    assert experiment.x_ref[0, :2] == pytest.approx([0, 8.3], abs=1e-3) and experiment.warnings
+    outcome = experiment.run(experiment.trial('sensitivity'))
+    assert not outcome.stop and outcome.figures()['position_error_max_settled'] < 0.3
+
+
 def test_a_parallel_comparison_repeats_and_is_reported(tmp_path):
     experiment = short_experiment(duration=12.0)
     shares = []
@@ -111,8 +118,8 @@ def test_a_parallel_comparison_repeats_and_is_reported(tmp_path):
     assert summary['schemes']['classic']['l2'] == pytest.approx(np.mean(l2))
     assert f'{np.mean(l2):.3f} +- {np.std(l2, ddof=1):.3f}' in tables.main_table(comparison)[1]
 
-    comparison.schemes['multistep'][1] = replace(again, stop='at 3.0 s: a reason')
+    comparison.schemes['multistep'][1] = replace(again, stop='a reason')
     write_comparison_report(comparison, '<b>.csv', tmp_path / 'page.html')
     page = (tmp_path / 'page.html').read_text(encoding='utf-8')
     assert page.count('<img') == 9 and '<b>' not in page
-    assert 'multistep stopped tracking with seed 1 at 3.0 s: a reason' in page
+    assert 'multistep lost its reference with seed 1: a reason' in page

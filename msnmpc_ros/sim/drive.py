@@ -7,7 +7,6 @@ import numpy as np
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.controller import Controller
-from msnmpc_ros.control.signals import Mode, Status
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.route import Route, build_route
 from msnmpc_ros.reference.waypoints import Waypoints
@@ -100,7 +99,7 @@ class Session:
                 self._failure = ''
                 return
             if time >= self._duration - 1e-9:
-                self._failure = self._failure_when_time_is_up(loop.driver.status)
+                self._failure = referee.final_verdict(loop.driver.status)
                 return
         self._failure = referee.verdict(loop.driver.status)
 
@@ -114,28 +113,11 @@ class Session:
         self, name: str = '', solve_times: tuple[float, ...] = (), warnings: tuple[str, ...] = ()
     ) -> Run:
         """Return the record of the drive so far."""
-        samples, observed = self.loop.samples, self.referee.observations
-        return Run(
-            self._config,
-            t=samples[:, 0],
-            states=samples[:, 1:6],
-            controls=samples[:, 6:],
-            lateral_errors=observed[:, 0],
-            path=np.vstack([leg.curve.xy for leg in self._route.legs]),
+        return self.referee.record(
+            self.loop.samples,
             name=name,
-            heading_errors=observed[:, 1],
-            reference_speeds=observed[:, 2],
             solve_times=np.array(solve_times),
             counters=self.loop.driver.status.counters,
-            lap_times=tuple(self.referee.lap_times),
             failure='the drive was cut short' if self._failure is None else self._failure,
             warnings=warnings,
         )
-
-    def _failure_when_time_is_up(self, status: Status) -> str:
-        at_goal = self.referee.progress.is_last_leg and (
-            self.referee.progress.remaining < self._config['vehicle.wheelbase']
-        )
-        if status.mode is Mode.TRACKING or at_goal:
-            return self.referee.verdict(status) or ''
-        return self.referee.failure('was not tracking when the time was up', status)

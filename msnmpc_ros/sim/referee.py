@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from msnmpc_ros.control.signals import Mode, Status
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.route import Route
 from msnmpc_ros.sim.plant import State
+from msnmpc_ros.sim.run import Run
 
 _AT_REST = 0.05  # m/s
 _HEADWAY = 0.05  # m that count as getting further
@@ -23,6 +25,7 @@ class Referee:
     def __init__(self, route: Route, config: Config, start: State) -> None:
         self.lap_times: list[float] = []
         self.progress = Progress(route, *start[:3])
+        self._config = config
         self._wheelbase: float = config['vehicle.wheelbase']
         self._goal = route.legs[-1].curve.xy[-1]
         self._goal_range = max(4 * config['reference.goal_tolerance'], 0.2 * self._wheelbase)
@@ -74,6 +77,29 @@ class Referee:
         if self._time - self._headway_time >= _PATIENCE_DRIVING:
             return self.failure(f'got no further for {_PATIENCE_DRIVING:g} s', status)
         return None
+
+    def final_verdict(self, status: Status) -> str:
+        """Return '' where all is well when the time is up, and otherwise what is not."""
+        at_goal = self.progress.is_last_leg and self.progress.remaining < self._wheelbase
+        if status.mode is Mode.TRACKING or at_goal:
+            return self.verdict(status) or ''
+        return self.failure('was not tracking when the time was up', status)
+
+    def record(self, samples: Array, **fields: Any) -> Run:
+        """Return the Run of `samples`, a row of t, state and controls for each observation."""
+        observed = self.observations
+        return Run(
+            self._config,
+            t=samples[:, 0] - samples[:1, 0],
+            states=samples[:, 1:6],
+            controls=samples[:, 6:],
+            lateral_errors=observed[:, 0],
+            path=np.vstack([leg.curve.xy for leg in self.progress.route.legs]),
+            heading_errors=observed[:, 1],
+            reference_speeds=observed[:, 2],
+            lap_times=tuple(self.lap_times),
+            **fields,
+        )
 
     def failure(self, what: str, status: Status) -> str:
         """Say what the car did and where, with the driver's reason."""

@@ -129,7 +129,7 @@ class _Trials:
                 raise _BudgetSpent
             errors = self._seen[key] = self._errors_of(gains)
             if errors @ errors < self._least:
-                self.best, self._least = self.point(gains), errors @ errors
+                self.best, self._least = self.point(gains), float(errors @ errors)
         return self._seen[key]
 
     def cost(self, point: Array) -> float:

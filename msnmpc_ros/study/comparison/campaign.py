@@ -50,7 +50,7 @@ class Comparison:
         for scheme, outcomes in self.schemes.items():
             for seed, outcome in enumerate(outcomes):
                 if outcome.stop:
-                    return f'{scheme} stopped tracking with seed {seed} {outcome.stop}'
+                    return f'{scheme} lost its reference with seed {seed}: {outcome.stop}'
         return ''
 
     def summary(self) -> dict[str, Any]:
@@ -68,7 +68,7 @@ class Comparison:
             },
             'sweeps': {
                 field: [
-                    {field: value, 'scheme': name, **o.figures(), 'stopped': o.stop or None}
+                    {field: value, 'scheme': name, **o.figures(), 'lost': o.stop or None}
                     for value, outcomes in sweep.items()
                     for name, o in outcomes.items()
                 ]

@@ -15,7 +15,7 @@ from msnmpc_ros.control.worker import InlineWorker, Job
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.deviation import lateral_errors
 from msnmpc_ros.reference.progress import Progress
-from msnmpc_ros.reference.route import build_route
+from msnmpc_ros.reference.route import Route, build_route
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.sim.loop import ClosedLoop, Driver
 from msnmpc_ros.sim.run import Run
@@ -26,6 +26,7 @@ DURATION, SETTLING = 110.0, 10.0  # s
 NOISES = ('process', 'measurement')
 _OFFSET, _SPEED, _NOISE = 8.3, 10.0, 0.05  # m to the side, m/s, and m or m/s either way
 _SMALL_CAR = 0.1  # the scale of those three for a 1:10 car
+_STARTS_TRIED = 32
 _TICKS_WHEN_LATE = 6  # in an interval, so that a late plan does not wait for the next grid point
 
 
@@ -66,7 +67,7 @@ class Outcome:
     late_plans: int
     solve_seconds: float
     cpu_seconds: float  # of all the ticks, solves included
-    stop: str  # why the controller first gave up tracking; empty where it never did
+    stop: str  # how the car lost its reference; empty where it did not
 
     @property
     def settled(self) -> Array:
@@ -99,19 +100,22 @@ class Experiment:
         self.speed: float = min(scale * _SPEED, config['limits.speed_max'])
         if self.offset >= config['reference.distance_max']:
             raise InputError(f'the car starts {self.offset:g} m off: raise reference.distance_max')
-        self.waypoints = _placed(waypoints, config, self.offset)
-        self.route = build_route(self.waypoints, config)
-        if len(self.route.legs) > 1 or self.route.legs[0].direction < 0:
+        unplaced = build_route(waypoints, config)
+        if len(unplaced.legs) > 1 or unplaced.legs[0].direction < 0:
             raise InputError('the experiment needs a path that is driven forwards throughout')
-        self.warnings = list(self.route.warnings)
+        station = _clear_start(unplaced, self.offset)
+        self.waypoints = _placed(waypoints, unplaced, station, self.offset)
+        self.route = build_route(self.waypoints, config)
+        self.warnings = list(unplaced.warnings)  # these name places as the file has them
+        if station:
+            self.warnings.append(
+                f'the reference starts {station:.1f} m along the track: beside its first point, '
+                'the car would stand nearer to another part of it'
+            )
 
         # The controller starts its schedule where the car will be when the first command acts.
         delay = config['actuator.delay']
         start = Progress(self.route, self.speed * delay, 0.0, 0.0)
-        if abs(math.remainder(start.s, self.route.length)) > self.offset + self.speed * delay:
-            self.warnings.append(
-                f'the reference starts {start.s:.0f} m along the track, where it is nearest the car'
-            )
         schedule = start.leg.schedule(start.s, self.speed)
         x_ref, u_ref = schedule.window(-delay, self.step, math.ceil(duration / self.step - 1e-9))
         moving = np.flatnonzero(x_ref[:-1, 3] > 0.1 * self.speed)
@@ -190,8 +194,11 @@ class Experiment:
             loop.run(self.step)
             status = timed.status
             if not stop and status.mode is Mode.STOPPING:
-                stop = f'at {loop.time:.1f} s: {status.reason}'
+                stop = f'it stopped at {loop.time:.1f} s: {status.reason}'
         errors = (np.array(states) - self.x_ref)[:, [0, 1, 3]]
+        furthest = np.hypot(*errors[:, :2].T).max()
+        if not stop and furthest > self.config['reference.distance_max']:
+            stop = f'it strayed {furthest:.1f} m, past reference.distance_max'
         count = status.counters
         work = count.solves, count.solver_failures, count.late_plans, count.solve_seconds
         return Outcome(self.step, errors, *work, timed.seconds, stop)
@@ -231,9 +238,19 @@ def _shifted(dx: float, dy: float, dspeed: float) -> Callable[[Odometry], list[O
     return lambda true: [replace(true, x=true.x + dx, y=true.y + dy, speed=true.speed + dspeed)]
 
 
-def _placed(waypoints: Waypoints, config: Config, offset: float) -> Waypoints:
-    """Move and turn a path so that it starts at (0, offset) with heading 0."""
-    x, y, yaw, _ = build_route(waypoints, config).legs[0].sample(np.zeros(1))[0]
+def _clear_start(route: Route, offset: float) -> float:
+    """Return the first station that the controller would find from `offset` to its right."""
+    stations = np.linspace(0, route.length, _STARTS_TRIED, endpoint=False)
+    for station, (x, y, yaw, _) in zip(stations, route.legs[0].sample(stations), strict=True):
+        found = Progress(route, x + offset * math.sin(yaw), y - offset * math.cos(yaw), yaw)
+        if abs(math.remainder(found.s - station, route.length)) < 0.01 * offset:
+            return float(station)
+    raise InputError(f'the track has no room for a car that starts {offset:g} m beside it')
+
+
+def _placed(waypoints: Waypoints, route: Route, station: float, offset: float) -> Waypoints:
+    """Move and turn a path so that `station` is at (0, offset) with heading 0."""
+    x, y, yaw, _ = route.legs[0].sample(np.array([station]))[0]
     turn = np.array([[math.cos(yaw), -math.sin(yaw)], [math.sin(yaw), math.cos(yaw)]])
     headings = waypoints.headings
     if headings is not None and headings.any():

@@ -119,7 +119,7 @@ def _plot_sweep(
     label: str,
     position: Callable[[float, Outcome], float] = lambda value, outcome: value,
 ) -> None:
-    """A cross marks a run in which the controller stopped tracking."""
+    """A cross marks a run in which the car lost its reference."""
     sweep, extremes = comparison.sweeps[field], []
     for name in comparison.schemes:
         outcomes = [at_value[name] for at_value in sweep.values()]

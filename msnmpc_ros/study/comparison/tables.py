@@ -57,7 +57,7 @@ def sweep_table(comparison: Comparison, field: str) -> Rows:
 
 def footnotes(rows: Rows) -> list[str]:
     marked = any(cell.endswith(_STOPPED) for row in rows for cell in row)
-    return [f'{_STOPPED} The controller stopped tracking at some point in that run.'] * marked
+    return [f'{_STOPPED} The car stopped or strayed at some point in that run.'] * marked
 
 
 def as_text(rows: Rows) -> str:
