@@ -10,7 +10,9 @@ _KINK_MAX = 0.3  # rad, beyond the turning on either side of the joint
 _TURN_MAX = 1.0  # rad
 
 
-def closed_lap(points: Array, wheelbase: float, insist: bool) -> tuple[Array, float] | None:
+def closed_lap(
+    points: Array, wheelbase: float, scatter: float, insist: bool
+) -> tuple[Array, float] | None:
     """Return one lap and how far its two ends lay apart sideways, or None if they do not join.
 
     The lap does not repeat its first point. With `insist`, any three points make a lap.
@@ -18,6 +20,7 @@ def closed_lap(points: Array, wheelbase: float, insist: bool) -> tuple[Array, fl
     if len(points) < 3:
         return None
     sideways_max = max(0.5 * wheelbase, 0.3)
+    stride = max(wheelbase, 15 * scatter)  # the least distance that gives a direction
     share_max = 1.0 if insist else _OVERLAP_SHARE_MAX
     lap, apart = _without_overlap(points, wheelbase, sideways_max, share_max)
     if len(lap) > 2:
@@ -26,7 +29,7 @@ def closed_lap(points: Array, wheelbase: float, insist: bool) -> tuple[Array, fl
     last_step = polyline.norm(lap[-1] - lap[-2])
     if polyline.norm(lap[-1] - lap[0]) < min(0.05 * (wheelbase + last_step), wheelbase):
         lap = lap[:-1]
-    if len(lap) < 3 or not (insist or _joins_smoothly(points, lap, wheelbase, sideways_max)):
+    if len(lap) < 3 or not (insist or _joins_smoothly(points, lap, stride, sideways_max)):
         return None
     return lap, apart
 
@@ -89,14 +92,14 @@ def _without_offset(lap: Array, wheelbase: float, sideways_max: float) -> tuple[
     return lap, abs(offset)
 
 
-def _joins_smoothly(points: Array, lap: Array, wheelbase: float, sideways_max: float) -> bool:
+def _joins_smoothly(points: Array, lap: Array, stride: float, sideways_max: float) -> bool:
     station = polyline.stations(lap)
     end_steps = np.diff(polyline.stations(points))[[0, 1, -2, -1]]
     gap = lap[0, :2] - lap[-1, :2]
     gap_length = float(polyline.norm(gap))
-    if gap_length > max(2.1 * end_steps.max(), wheelbase, 2 * sideways_max):
+    if gap_length > max(2.1 * end_steps.max(), stride, 2 * sideways_max):
         return False
-    stride = max(wheelbase, gap_length, station[1], station[-1] - station[-2])
+    stride = max(stride, gap_length, station[1], station[-1] - station[-2])
     length = station[-1] + gap_length
     if length < 5.5 * stride:
         return False

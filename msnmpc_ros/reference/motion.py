@@ -12,6 +12,7 @@ from msnmpc_ros.reference.limits import Limits
 # acceleration would pass on the odometry's noise, magnified.
 _JOIN_TIME = 0.4  # s
 _JOIN_GRID = np.linspace(0, 1, 17)[:-1] ** 2
+_ROWS_MAX = 100_000  # of further laps that a join looks at, however short the lap
 _BRAKING_TIME_MAX = 20.0  # s; how far ahead a car that is too fast looks
 
 
@@ -51,6 +52,9 @@ class Profile:
         self._closed, self._length = curve.closed, curve.length
         self._top = math.sqrt(squares.max())
         self._motion = Motion(curve.s, squares)
+        self._reach_max = (
+            curve.length * (1 + _ROWS_MAX / len(curve.s)) if curve.closed else math.inf
+        )
 
     def speed_at(self, s: float) -> float:
         s = s % self._length if self._closed else s
@@ -76,6 +80,7 @@ class Profile:
         fastest = max(speed, min(self._top, speed + limits.accel * duration))
         braking = min(0.5 * speed / limits.decel, _BRAKING_TIME_MAX)
         reach = max(fastest * duration, speed * braking) + 1e-6
+        reach = min(reach, self._reach_max)
         to_goal = math.inf if self._closed else max(self._length - s, 0.0)
         if to_goal < 1e-9 or self._top == 0:
             return self._braking(np.array([s]), np.array([speed**2]))

@@ -169,7 +169,7 @@ class Progress:
             self._measure_run_in(-past_this)
 
     def _measure_run_in(self, behind: float) -> None:
-        """Lead to the start on its tangent, on its bend, or between: whichever is nearest the car."""
+        """Lead to the start on its tangent, its bend or between: whichever is nearest the car."""
         leg = self.leg
         left, steerable = leg.direction * self.lateral_error, leg.limits.curvature
         at_start = min(max(leg.curve.curvature.item(0), -steerable), steerable)

@@ -149,7 +149,8 @@ def _lap(nodes: Array, has_speeds: bool, config: Config) -> tuple[Array, float] 
         ends == 'auto' and has_speeds and given_motion.ends_at_rest(nodes[:, _SPEED])
     ):
         return None
-    lap = closed_lap(nodes, config['vehicle.wheelbase'], insist=ends == 'closed')
+    scatter = nodes[[0, -1], _SCATTER].max()
+    lap = closed_lap(nodes, config['vehicle.wheelbase'], scatter, insist=ends == 'closed')
     if ends == 'closed' and (
         lap is None or np.abs(polyline.turns(polyline.wrapped_around(lap[0], 1))).max() > 3.0
     ):
@@ -181,7 +182,8 @@ def _fit(
     x, y = xy[worst] + origin
     warning = (
         f'the path is rougher than reference.smoothing ({config["reference.smoothing"]:g} m): '
-        f'the reference passes up to about {strays[worst]:.2g} m from its points, near ({x:.2f}, {y:.2f})'
+        f'the reference passes up to about {strays[worst]:.2g} m from its points, '
+        f'near ({x:.2f}, {y:.2f})'
     )
     return curve, speeds, [warning]
 

@@ -39,6 +39,9 @@ def smoothed(xy: Array, closed: bool, scatter: Array, move_max: Array, wheelbase
     reach = np.maximum(_REACH_HEAVY * wheelbase, 2.5 * spacing)
     # Noise lengthens the steps, so the distance along the path is taken from a first pass.
     rough_station = polyline.stations(chain)
+    if closed:  # smoothing shrinks a loop that is not much longer than the reach
+        longest = (rough_station[margin + count] - rough_station[margin]) / 20
+        light, reach = np.minimum(light, longest), np.minimum(reach, longest)
     first_pass = _Smoother(chain, rough_station).solve(extended(light))
     step = np.maximum(polyline.norm(polyline.steps(first_pass)), 0.5 * np.diff(rough_station))
     station = polyline.running_sum(step)
@@ -97,7 +100,7 @@ class _Smoother:
 
     def continue_to_start(self, line: Array, reach: float) -> None:
         """Near the start, aim at the third derivative that `line` has further in, not at zero."""
-        row = min(self._row_station.searchsorted(3 * reach), self._rows - 1)
+        row = min(int(self._row_station.searchsorted(3 * reach)), self._rows - 1)
         fade = np.exp(-(np.minimum(self._row_station / (6 * reach), 6) ** 2))
         self._third = self._third - fade[:, None] * self._third_derivative(line)[row]
 

@@ -8,7 +8,7 @@ from msnmpc_ros.reference import polyline
 _CORNER_ANGLE = np.radians(50)
 _BULGE_MAX = 1.0  # m; points 10 m apart on a 15 m radius still make a curve
 _FILL_MAX = 200  # points on one side
-_MARGIN = 4  # points that a side's neighbours reach
+_MARGIN = 5  # points that a side's neighbours reach
 
 
 def with_straights(
@@ -19,10 +19,14 @@ def with_straights(
     side = polyline.norm(polyline.steps(chain))
     signed_turn = polyline.turns(chain)
     turn = np.abs(signed_turn)
+    is_long = side > 2 * wheelbase
     sharper = np.maximum(turn[:-1], turn[1:])
     straight = (sharper > _CORNER_ANGLE) | (side * sharper / 8 > _BULGE_MAX)
+    # Next to one side of a polygon, a side of like length is another.
+    polygon_side = np.concatenate(([np.inf], np.where(straight & is_long, side, np.inf), [np.inf]))
+    straight |= side > np.minimum(polygon_side[:-2], polygon_side[2:]) / 2
     straight |= _leaves_bend(side, turn) & _leaves_bend(side[::-1], turn[::-1])[::-1]
-    straight &= side > 2 * wheelbase
+    straight &= is_long
     if not straight.any():
         return points
     room, crest, swing = _corners(side, straight, turn, turning_radius, tolerance)

@@ -74,7 +74,8 @@ def local_scatter(xy: Array, wheelbase: float) -> Array:
     )
     zigzag = np.minimum(np.abs(side[:-1]), np.abs(side[1:])) * is_zigzag
     padded = np.concatenate(([0.0], zigzag, [0.0, 0.0]))
-    return polyline.nearby_max(padded, np.arange(len(xy)), _SCATTER_REACH)
+    scatter = polyline.nearby_max(padded, np.arange(len(xy)), _SCATTER_REACH)
+    return np.maximum(scatter, np.median(scatter[::_SCATTER_REACH]))  # a lull in noise is chance
 
 
 def group_points(points: Array, scatter: Array, wheelbase: float) -> Groups:
