@@ -50,6 +50,7 @@ def test_overrides_win_and_may_be_nested_or_text(tmp_path):
     ('content', 'cause'),
     [
         ('', 'expected parameters under'),
+        (f'{HEAD}    odom.steering_joints: [Räder]'.encode('cp1252'), 'save the file as UTF-8'),
         ('vehicle:\n  wheelbase: 2\n', 'must be indented under'),
         (HEAD + '\tscheme: classic\n', 'line 3: indent with spaces'),
         (HEAD + '    scheme: [classic\n', 'line 4: expected'),

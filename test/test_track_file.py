@@ -82,6 +82,8 @@ def test_a_table_as_people_save_it(read, name):
         (',0,1\n' + rows('{i},{x},{y}'), 'line 1: no x and y', {'columns': '-,x,y'}),
         ('x,y,x\n' + rows('{x},{y},0'), "line 1: both 'x' and 'x'", {'columns': 'x,y'}),
         ('x [px],y [px]\n' + rows('{xmm},{ymm}'), 'line 1: the unit', {'columns': 'x_mm,y_mm'}),
+        ('x,y in mm\n' + rows('{xmm},{ymm}'), 'line 1: x would be', {'columns': 'x_mm,y_mm'}),
+        ('# x and y only\n' + rows('{x} {y} 0'), 'line 1: .*more words', {'columns': 'x,y'}),
         ('hoch_mm,rechts_mm\n' + rows('{ymm},{xmm}'), 'line 1: no x', {'columns': 'y,x'}),
         ('x,y,v\n' + rows('{x},{y},0'), 'line 2: every speed is zero', {'columns': 'x,y'}),
         (

@@ -40,7 +40,7 @@ def preset_path(preset: str | os.PathLike[str]) -> Path:
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """Return the values that a ROS parameter file gives to this package's nodes, by dotted name."""
     try:
-        document = _parse(read_text(path, megabytes_max=1))
+        document = _parse(read_text(path, megabytes_max=1, fallback='utf-8'))
         if not isinstance(document, dict):
             raise InputError('expected parameters under "/**:" and "ros__parameters:"')
         sections = list(_node_sections(document, ''))
@@ -85,6 +85,8 @@ def _checked(section: Mapping[Any, Any]) -> dict[str, Any]:
         if name not in PARAMETERS:
             raise InputError(unknown_name_message(name))
         values[name] = PARAMETERS[name].checked(value)
+        if '\ufffd' in str(value):
+            raise InputError(f'{name} has letters in an unknown encoding; save the file as UTF-8')
     return values
 
 

@@ -13,8 +13,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, megabytes_max: int) -> str:
-    """Return the file's text with plain newlines, or raise InputError."""
+def read_text(path: Path, megabytes_max: int, fallback: str) -> str:
+    """Return the file's text with plain newlines, or raise InputError.
+
+    A file that is not Unicode is decoded as `fallback`, with U+FFFD for what does not fit that.
+    """
     limit = megabytes_max * 1_000_000
     try:
         too_large = path.stat().st_size > limit
@@ -26,11 +29,10 @@ def read_text(path: Path, megabytes_max: int) -> str:
         raise InputError(f'larger than the limit of {megabytes_max} MB')
     if data.startswith((b'PK\x03\x04', b'\xd0\xcf\x11\xe0')):
         raise InputError('a workbook or an archive, not text; save it as plain text, such as CSV')
-    # What a wrong code page garbles is never a number, so guessing one changes no value.
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        text = data.decode('cp1252', errors='replace')
+        text = data.decode(fallback, errors='replace')
     text = text.rstrip('\0\x1a')
     if '\0' in text:
         raise InputError('not a text file, or a damaged one')

@@ -56,7 +56,8 @@ def read_track(name_or_path: str | os.PathLike[str], config: Config) -> TrackFil
         names = ', '.join(sorted(bundled))
         raise InputError(f'{str(name_or_path)!r} is neither a file nor a bundled track ({names})')
     try:
-        return _read(read_text(path, _MEGABYTES_MAX), config)
+        # What a wrong code page garbles is never a number, so guessing one changes no value.
+        return _read(read_text(path, _MEGABYTES_MAX, 'cp1252'), config)
     except InputError as error:
         raise InputError(f'{path}: {error}') from error
 
@@ -72,11 +73,17 @@ def _read(text: str, config: Config) -> TrackFile:
     columns, warnings = _choose_columns(table, config['track.columns'])
     values, mark = _values(table, columns, config['track.decimal'])
     if 'x' in columns:
+        x, y = columns['x'], columns['y']
+        if x.unit != y.unit and not (x.states_unit and y.states_unit):
+            raise InputError(
+                f'line {table.header_line or table.lines[0]}: x would be in {x.unit} and y in '
+                f'{y.unit}; give both a unit, as in track.columns=x_mm,y_mm'
+            )
         xy = np.column_stack([values['x'], values['y']])
-        if not (named and columns['x'].states_unit):
-            _refuse_degrees(table, xy / [columns['x'].factor, columns['y'].factor])
+        if not (named and x.states_unit):
+            _refuse_degrees(table, xy / [x.factor, y.factor])
         if not named and not table.names:
-            _refuse_leading_counter(table, xy, columns['y'].index + 1, mark)
+            _refuse_leading_counter(table, xy, y.index + 1, mark)
         _refuse_beyond(table, xy, _COORDINATE_MAX, 'coordinate in metres')
     else:
         xy = _projected(table, values['latitude'], values['longitude'], config['track.origin'])
@@ -133,6 +140,8 @@ def _choose_columns(table: Table, option: str) -> tuple[dict[str, Column], list[
                 f'no x and y among {shortened(", ".join(table.names))}; '
                 'name the columns in order, such as track.columns=skip,x,y,speed'
             )
+        if table.separator == ' ' and len(table.names) > len(first):
+            raise InputError('the header has more words than there are columns; set track.columns')
         columns = track_columns.columns_from_header(table.names)
     except InputError as error:
         raise InputError(f'line {table.header_line}: {error}') from error

@@ -83,7 +83,8 @@ def _opened(path: Path, stack: ExitStack) -> Any:
     try:
         return stack.enter_context(Reader(path))
     except Exception as error:  # each storage and codec has its own kinds
-        raise InputError(f'cannot be opened as a bag: {_one_line(error)}') from error
+        hint = ' If it was cut off, repair it with mcap recover.' * ('end magic' in str(error))
+        raise InputError(f'cannot be opened as a bag: {_one_line(error)}{hint}') from error
 
 
 def _one_line(error: Exception) -> str:

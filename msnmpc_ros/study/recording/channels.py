@@ -56,7 +56,7 @@ class Channel:
 def fit_measured_steering(motion: Motion, angle: Array) -> Channel:
     """Fit the wheelbase and the offset to the measured steering angle."""
     model = TurnModel(motion, angle)
-    return _turn_channel(model, _with_understeer(model, _fit_turn(model, {}, [{}])))
+    return _turn_channel(model, _with_tyres(model, _fit_turn(model, {}, [{}])))
 
 
 def fit_commands(
@@ -73,14 +73,19 @@ def fit_commands(
         first = series.values[0, 1].item()
         fitted.append((commands, turn, speed, _fit_steering(turn, first), _fit_drive(speed)))
     commands, turn, speed, steering, driving = min(fitted, key=lambda f: _misfit(f[0], *f[3:]))
-    steering, driving = _with_one_delay(_with_understeer(turn, steering), driving)
+    steering, driving = _with_one_delay(_with_tyres(turn, steering), driving)
     errors = driving.signals['speed'].errors(driving.values)
     speed_channel = Channel('speed', 'm/s', motion, motion.speed[motion.used], errors, driving)
     return commands, _turn_channel(turn, steering), speed_channel
 
 
 def _misfit(commands: Commands, *fits: Fit) -> float:
-    total = sum(math.log(noise) for each in fits for noise in each.noise.values())
+    # Between two fits that are both near perfect, only the handicap decides.
+    total = sum(
+        math.log(max(each.noise[name], 3 * signal.noise_min))
+        for each in fits
+        for name, signal in each.signals.items()
+    )
     return total + _HANDICAPS[commands.kind]
 
 
@@ -157,9 +162,14 @@ def _with_limit(result: Fit, name: str, reached: float) -> Fit:
     )
 
 
-def _with_understeer(model: TurnModel, result: Fit) -> Fit:
+def _with_tyres(model: TurnModel, result: Fit) -> Fit:
     scale = 1 / np.max(model.motion.smooth_speed**2)
-    return result.extended('understeer', Unknown(-0.8 * scale, 10 * scale, 0.05 * scale), 0.0)
+    result = result.extended('load_transfer', Unknown(-scale, scale, 0.02 * scale), 0.0)
+    result = result.extended('tyre_lag', Unknown(0, 0.1, 0.02 * math.sqrt(scale)), 0.0)
+    result = result.extended('understeer', Unknown(-0.8 * scale, 10 * scale, 0.05 * scale), 0.0)
+    for name in ('steer_rate_max', 'steer_max', 'load_transfer', 'tyre_lag'):
+        result = result.reduced(name)
+    return result
 
 
 def _with_one_delay(steering: Fit, driving: Fit) -> tuple[Fit, Fit]:

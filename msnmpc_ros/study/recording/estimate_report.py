@@ -34,15 +34,12 @@ def estimate_rows(found: Identification) -> list[tuple[str, str]]:
 
 def fit_lines(found: Identification) -> list[str]:
     """Return the quality of the fit, and what it assumed."""
-    lines = (
-        [f'Fitted to {found.source}; +- is the 95 % interval due to noise.'] if found.source else []
-    )
+    lines = [f'Fitted to {found.source}; +- is for noise, at 95 %.'] if found.source else []
     for channel in found.channels:
         share = channel.explained
         explained = '' if math.isnan(share) else f', R^2 {share:.4f}'
-        lines.append(
-            f'{channel.name.capitalize()}: {rms(channel.errors):.3g} {channel.unit} RMS error{explained}.'
-        )
+        error = f'{rms(channel.errors):.3g} {channel.unit} RMS error'
+        lines.append(f'{channel.name.capitalize()}: {error}{explained}.')
     return lines + found.notes
 
 

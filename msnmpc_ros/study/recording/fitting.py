@@ -44,6 +44,11 @@ class Fit:
         """Return chi squared."""
         return float(np.sum(self._weighted(values) ** 2))
 
+    def is_pinned(self, name: str) -> bool:
+        """Whether an unknown ran into its upper bound, so that the others make up for it."""
+        unknown = self.unknowns.get(name)
+        return unknown is not None and self.values[name] > unknown.high - unknown.scale
+
     def solved(self, evaluations: int = 40) -> 'Fit':
         """Return the fit at the optimum nearest to `values`."""
         names = list(self.unknowns)
@@ -85,6 +90,16 @@ class Fit:
         if self.cost(self.values) - self.cost(wider.values) < 3 * _CHI_SQUARED_95:
             return self
         return wider.reweighted().solved().reweighted()
+
+    def reduced(self, name: str) -> 'Fit':
+        """Return the fit without an extension that later ones made needless, else this one."""
+        if name not in self.unknowns:
+            return self
+        unknowns = {other: u for other, u in self.unknowns.items() if other != name}
+        values = {other: v for other, v in self.values.items() if other != name}
+        narrower = replace(self, unknowns=unknowns, values=values).solved()
+        needless = self.cost(narrower.values) - self.cost(self.values) < 3 * _CHI_SQUARED_95
+        return narrower if needless else self
 
     def uncertainty(self, name: str, probe: float) -> float:
         """Return the half-width of the 95 % interval of one value, or infinity.

@@ -34,7 +34,7 @@ _REMEDIES = {
     'steer_offset': 'drive both straights and bends',
 }
 _DURATION_MAX = 300.0  # s; more adds little but time
-_MISFIT_MAX, _CMD_MISFIT_MAX = 0.25, 0.02  # of a signal's variation
+_MISFIT_MAX, _CMD_MISFIT_MAX = 0.15, 0.02  # of a signal's variation
 _SAMPLES_MIN = 50
 _SPEED_MIN = 0.05  # m/s
 
@@ -78,6 +78,10 @@ def identify(recording: Recording, config: Config) -> Identification:
             result = _nothing('the car does not follow cmd closely; record its drive or cmd_vel')
         else:
             result = _judged(commands, turn, speed)
+    if {'drive', 'twist'} <= {candidate.kind for candidate in candidates}:
+        result.notes.append(
+            'drive and cmd_vel fit alike: the wheelbase holds only if the car takes drive.'
+        )
     for name, estimate in measured.items():
         # The controller works from the measured angle where there is one, so its figures rule.
         if estimate.value is not None:
@@ -194,7 +198,7 @@ def _judged(commands: Commands, turn: Channel, speed: Channel) -> Identification
         withheld['wheelbase'] = (
             'a Twist asks for a yaw rate, which a car of any wheelbase gives; record joint_states'
         )
-        notes.append('From a Twist alone, the steering offset rests on vehicle.wheelbase as set.')
+        notes.append('Without joint_states, the offset rests on vehicle.wheelbase as set.')
     else:
         source = f'the speed and angle in {topic}'
     estimates = {
@@ -216,13 +220,13 @@ def _judged(commands: Commands, turn: Channel, speed: Channel) -> Identification
     ):
         own = speed.fit.values['speed_delay']
         notes.append(f"The delay is the steering's. The drive has another, about {own:.2f} s.")
-    if 'understeer' in turn.fit.values and estimates['wheelbase'].value is not None:
-        notes.append('The tyres slip at speed. The wheelbase is that at low speed.')
+    if turn.fit.values.keys() & {'understeer', 'tyre_lag'}:
+        notes.append('The tyres slip at speed. The values are those at low speed.')
     return Identification(estimates, source, [turn, speed], notes)
 
 
 def _estimate(name: str, channel: Channel) -> Estimate:
-    if channel.errs_by(_MISFIT_MAX):
+    if channel.errs_by(_MISFIT_MAX) or any(map(channel.fit.is_pinned, ('delay', 'speed_delay'))):
         return Estimate(reason=f'the model does not explain the {channel.name} of this drive')
     _, share, size = QUANTITIES[name]
     value = channel.fit.values[name]

@@ -25,6 +25,7 @@ class Motion:
         self.used = used
         self.yaw, self.speed, self.yaw_rate = odometry.values[:, 2:5].T
         self.smooth_speed = smoothed(self.t, self.speed)
+        self.accel = np.gradient(smoothed(self.t, self.speed, 0.6), self.t)
         self.distance = integral(self.t, self.smooth_speed)
         self.block = max(1, round(_BLOCK / np.median(np.diff(self.t))))
         self.advance = advance(odometry.values)
@@ -114,7 +115,7 @@ class SpeedModel:
 
         return {
             'speed': Signal(errors, 0.005, motion.block),
-            'distance': Signal(advance_errors, 0.003, motion.block),
+            'distance': Signal(advance_errors, 0.01, motion.block),
         }
 
 
@@ -139,8 +140,13 @@ class TurnModel:
         """Return the yaw rate."""
         speed, lock = self.motion.smooth_speed, p.get('steer_max', _ANGLE_MAX)
         wheels = np.clip(self.angle(p), -lock, lock) + p['steer_offset']
-        slip = np.maximum(1 + p.get('understeer', 0.0) * speed**2, 0.1)
-        return speed * np.tan(np.clip(wheels, -_ANGLE_MAX, _ANGLE_MAX)) / (p['wheelbase'] * slip)
+        curvature = np.tan(np.clip(wheels, -_ANGLE_MAX, _ANGLE_MAX)) / p['wheelbase']
+        # Speeding up unloads the front tyres, which adds to the understeer.
+        understeer = p.get('understeer', 0.0) + p.get('load_transfer', 0.0) * self.motion.accel
+        yaw_rate = speed * curvature / np.maximum(1 + understeer * speed**2, 0.1)
+        if 'tyre_lag' in p:  # the time that tyres take to turn the body grows with the speed
+            return _lagged(self.motion.t, yaw_rate, p['tyre_lag'] * np.abs(speed))
+        return yaw_rate
 
     def signals(self) -> dict[str, Signal]:
         motion = self.motion
@@ -160,6 +166,16 @@ class TurnModel:
         if motion.yaw_rate.any():  # some odometry leaves it at zero
             signals['yaw rate'] = Signal(rate_errors, 0.001, motion.block)
         return signals
+
+
+def _lagged(t: Array, values: Array, lags: Array) -> Array:
+    """Return the values after a first-order lag that varies; exact for ramps between samples."""
+    steps = np.diff(t) / np.maximum(lags[1:], 1e-9)
+    kept, trail = np.exp(-steps), np.diff(values) * np.expm1(-steps) / steps
+    behind = [0.0]
+    for share, more in zip(kept.tolist(), trail.tolist(), strict=True):
+        behind.append(share * behind[-1] + more)
+    return values + np.array(behind)
 
 
 def _jumps(steps: Array) -> Array:
