@@ -55,9 +55,12 @@ class Process:
         return os.pread(self._log.fileno(), 10**6, 0).decode()
 
     def close(self):
-        # The whole group, or the children of a launch would outlive a failed test.
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(self.popen.pid, signal.SIGKILL)
+        # Gently first: a killed process leaves Fast DDS's shared memory behind. The whole group,
+        # or the children of a launch would outlive a failed test.
+        for number in (signal.SIGINT, signal.SIGKILL):
+            with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                os.killpg(self.popen.pid, number)
+                self.popen.wait(10)
         self.popen.wait()
         print(self.output)  # pytest shows it where the test failed
         self._log.close()
@@ -112,6 +115,11 @@ class Rig(contextlib.ExitStack):
                 meanwhile()
                 last = now
             self._executor.spin_once(timeout_sec=0.02)
+
+    def spin_until_idle(self):
+        """Run the callbacks of the messages that have already arrived."""
+        for _ in range(50):
+            self._executor.spin_once(timeout_sec=0)
 
     def call(self, kind, name, meanwhile=None, **request):
         client = self.node.create_client(kind, name)

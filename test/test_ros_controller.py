@@ -19,6 +19,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.ros.messages import path_message, seconds, time_message, trajectory_message
+from msnmpc_ros.ros.reference_input import ReferenceInput
 
 RADIUS = 20.0
 ANGLES = np.linspace(0, 2 * np.pi, 80, endpoint=False)
@@ -194,16 +195,15 @@ def test_every_kind_of_publisher_is_heard_and_the_newest_reference_rules():
 
 def test_an_old_latched_reference_does_not_override_a_newer_one():
     with Rig() as rig:
-        from msnmpc_ros.ros.reference_input import ReferenceInput
-
         publishers = [rig.node.create_publisher(Path, 'path', LATCHED) for _ in range(4)]
         for y, publisher in zip((1.0, 2.0, 3.0, 4.0), reversed(publishers), strict=True):
             publisher.publish(path_message(Header(stamp=time_message(y)), line(y), None))
         heard = []
-        ReferenceInput(rig.node, lambda decode: heard.append(decode().xy[0, 1]))
-        witness = rig.listen(Path, 'path', QoSProfile(depth=9, durability=LATCHED.durability))
-        rig.wait(lambda: len(witness) == 4 and heard)
-        rig.wait(lambda: heard[-1] == 4.0)
+        references = ReferenceInput(rig.node, lambda decode: heard.append(decode().xy[0, 1]))
+        rig.wait(lambda: 4.0 in heard, references.match_publishers)
+        for publisher in publishers:
+            assert publisher.wait_for_all_acked()
+        rig.spin_until_idle()
         assert heard == sorted(heard)
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from nav_msgs.msg import Odometry
@@ -12,8 +13,8 @@ from msnmpc_ros.config import Config
 from msnmpc_ros.config.controller_table import CONTROLLER_PARAMETERS
 from msnmpc_ros.control.controller import Controller
 from msnmpc_ros.control.worker import ThreadWorker
-from msnmpc_ros.ros import qos
 from msnmpc_ros.ros.diagnostics import Reporter
+from msnmpc_ros.ros.inbox import Inbox
 from msnmpc_ros.ros.messages import odometry_from_message, steering_from_joints
 from msnmpc_ros.ros.node import ConfiguredNode
 from msnmpc_ros.ros.outputs import Outputs
@@ -41,12 +42,10 @@ class ControllerNode(ConfiguredNode):
         )
         self._reporter = Reporter(self, self.controller)
         self._references = ReferenceInput(self, self.controller.set_path)
-        self.create_subscription(
-            Odometry, 'odom', self._on_odometry, qos.NEWEST,
-            event_callbacks=qos.subscription_events(),
-        )  # fmt: skip
-        if self.config['odom.steering_joints']:
-            self.create_subscription(JointState, 'joint_states', self._on_joints, qos.RECENT)
+        self._odometry = Inbox(self, Odometry, 'odom', depth=10)
+        has_joints = self.config['odom.steering_joints']
+        # Deep, because the wheels' and other joints' messages often share this topic.
+        self._joints = Inbox(self, JointState, 'joint_states', depth=50) if has_joints else None
         self.create_service(SetBool, '~/enable', self._on_enable)
 
         period = 1 / self.config['control_rate']
@@ -56,13 +55,39 @@ class ControllerNode(ConfiguredNode):
         self._clock_reading, self._clock_moved_at = self.now(), time.monotonic()
 
     def tick(self, clock_stalled: bool = False) -> None:
-        """Publish one command."""
+        """Read what the sensors have sent, and answer it."""
+        self.read_sensors()
+        self.publish_command(clock_stalled)
+
+    def read_sensors(self) -> None:
+        """Hand the controller the measurements since the last call."""
+        arrived = self._odometry.take()
+        now = self.now()
+        if self._joints:
+            joints = self.config['odom.steering_joints']
+            angle = self._joints.take_newest(lambda message: steering_from_joints(message, joints))
+            if angle is not None:
+                self.controller.on_steering(angle, now)
+        for message, age in arrived:
+            odometry = odometry_from_message(message)
+            if odometry.stamp == 0:  # unstamped: its arrival is the best guess
+                if age and not self.get_clock().ros_time_is_active:
+                    odometry = replace(odometry, stamp=now - age)
+                elif message is not arrived[-1][0]:
+                    continue
+            self.controller.on_odometry(odometry, now)
+
+    def publish_command(self, clock_stalled: bool) -> None:
+        """Publish one command on every output."""
         now = self.get_clock().now()
         command = self.controller.tick(now.nanoseconds * 1e-9, clock_stalled=clock_stalled)
         self._outputs.publish(command, now.to_msg())
 
     def keep_house(self) -> None:
+        self._references.match_publishers()
         self._reporter.report()
+        if self.config['control_rate'] < 10:  # or the inbox would fill with stale odometry
+            self.read_sensors()
         if not self.get_clock().ros_time_is_active:
             self._watchdog.cancel()
         elif self._watchdog.is_canceled():
@@ -86,14 +111,6 @@ class ControllerNode(ConfiguredNode):
         self._reporter.report()
         self._outputs.flush()
         self.controller.close()
-
-    def _on_odometry(self, message: Any) -> None:
-        self.controller.on_odometry(odometry_from_message(message), self.now())
-
-    def _on_joints(self, message: Any) -> None:
-        angle = steering_from_joints(message, self.config['odom.steering_joints'])
-        if angle is not None:
-            self.controller.on_steering(angle, self.now())
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         response.success = not self._is_ending

@@ -3,6 +3,7 @@
 from typing import Any
 
 from nav_msgs.msg import Path
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
@@ -34,8 +35,13 @@ class PathPublisherNode(ConfiguredNode):
         messages = {(Path, 'path'): path_message(header, waypoints.xy, waypoints.headings)}
         if waypoints.speeds is not None or waypoints.times is not None:
             messages[MultiDOFJointTrajectory, 'trajectory'] = trajectory_message(header, waypoints)
-        for (kind, topic), message in messages.items():
-            self.create_publisher(kind, topic, qos.LATCHED).publish(message)
+        # Everything slow comes first, so that the speeds follow right behind the points.
+        ready = [
+            (self.create_publisher(kind, topic, qos.LATCHED), serialize_message(message))
+            for (kind, topic), message in messages.items()
+        ]
+        for publisher, data in ready:
+            publisher.publish(data)
         topics = ' and '.join(topic for _, topic in messages)
         self.get_logger().info(
             f'{name}: {len(waypoints.xy)} points in {header.frame_id!r}, on {topics}'

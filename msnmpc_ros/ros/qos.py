@@ -10,17 +10,17 @@ except ImportError:
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 RELIABLE = QoSProfile(depth=1)
+BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-# A best-effort subscription matches every publisher.
-NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-RECENT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
+# Several latched publishers answer at once and in any order; the newest must not be pushed out.
+ALL_LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def subscription_events(on_incompatible: Any = None) -> Any:
-    """Return event callbacks without rclpy's default ones, each of which slows every spin."""
-    return SubscriptionEventCallbacks(incompatible_qos=on_incompatible, use_default_callbacks=False)
+def no_subscription_events() -> Any:
+    """Leave out rclpy's default event handlers, each of which slows every spin."""
+    return SubscriptionEventCallbacks(use_default_callbacks=False)
 
 
 def no_publisher_events() -> Any:
-    """The same for a publisher that is only there to be looked at."""
+    """The same, for a publisher that is only there to be looked at."""
     return PublisherEventCallbacks(use_default_callbacks=False)

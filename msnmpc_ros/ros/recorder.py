@@ -53,21 +53,12 @@ class Recorder:
 
     def run(self, name: str, failure: str) -> Run:
         """Return the record so far."""
-        rows = np.array(self._rows).reshape(-1, 8)
-        observed = self.referee.observations if self.referee else np.empty((0, 3))
-        return Run(
-            self._config,
-            t=rows[:, 0] - rows[:1, 0],
-            states=rows[:, 1:6],
-            controls=rows[:, 6:],
-            lateral_errors=observed[:, 0],
-            path=np.vstack([leg.curve.xy for leg in self._route.legs]),
+        referee = self.referee or Referee(self._route, self._config, (0.0, 0.0, 0.0, 0.0, 0.0))
+        return referee.record(
+            np.array(self._rows).reshape(-1, 8),
             name=name,
-            heading_errors=observed[:, 1],
-            reference_speeds=observed[:, 2],
             solve_times=np.array(self._solve_times),
             counters=self.status.counters if self.status else Counters(),
-            lap_times=tuple(self.referee.lap_times) if self.referee else (),
             failure=failure,
             warnings=tuple(self._warnings),
         )

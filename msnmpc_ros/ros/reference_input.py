@@ -27,8 +27,8 @@ class _Arrival:
 class ReferenceInput:
     """Hands `set_path` a function that decodes the newest reference, for the path worker to call.
 
-    No single subscription both gets a latched message and matches a volatile publisher, so each
-    topic has one of each, and a best-effort one once such a publisher turns up.
+    No single subscription both gets a latched message and matches a volatile publisher, so a
+    topic gets one for each kind of publisher that it has.
     """
 
     def __init__(self, node: Any, set_path: Callable[[Callable[[], Waypoints]], None]) -> None:
@@ -36,13 +36,25 @@ class ReferenceInput:
         self._set_path = set_path
         self._newest = _Arrival('', 0, b'')
         self._trajectory: bytes | None = None  # while it is the reference
-        self._best_effort: set[str] = set()
+        self._subscribed: set[tuple[str, int]] = set()
         for topic in _TYPES:
-            self._subscribe(topic, qos.RELIABLE, partial(self._add_best_effort, topic))
-            self._subscribe(topic, qos.LATCHED)
+            self._subscribe(topic, qos.RELIABLE)
 
-    def _subscribe(self, topic: str, profile: Any, on_incompatible: Any = None) -> None:
-        may_be_old = profile is qos.LATCHED
+    def match_publishers(self) -> None:
+        """Subscribe for new kinds of publisher; doing so ahead would make the others warn."""
+        for topic in _TYPES:
+            for publisher in self._node.get_publishers_info_by_topic(topic):
+                offered = publisher.qos_profile
+                if offered.reliability == qos.BEST_EFFORT.reliability:
+                    self._subscribe(topic, qos.BEST_EFFORT)
+                elif offered.durability == qos.LATCHED.durability:
+                    self._subscribe(topic, qos.ALL_LATCHED)
+
+    def _subscribe(self, topic: str, profile: Any) -> None:
+        if (topic, id(profile)) in self._subscribed:
+            return
+        self._subscribed.add((topic, id(profile)))
+        may_be_old = profile is qos.ALL_LATCHED
 
         def with_info(data: bytes, info: dict[str, Any]) -> None:
             self._receive(_Arrival(topic, info['source_timestamp'], data), may_be_old)
@@ -55,14 +67,9 @@ class ReferenceInput:
             topic,
             with_info if hasattr(Subscription, 'CallbackType') else without_info,
             profile,
-            event_callbacks=qos.subscription_events(on_incompatible),
+            event_callbacks=qos.no_subscription_events(),
             raw=True,
         )
-
-    def _add_best_effort(self, topic: str, _event: Any) -> None:
-        if topic not in self._best_effort:
-            self._best_effort.add(topic)
-            self._subscribe(topic, qos.NEWEST)
 
     def _receive(self, arrival: _Arrival, may_be_old: bool) -> None:
         # What is sent while we listen always counts, so that a sender whose clock is behind

@@ -52,7 +52,7 @@ def drive_over_dds(
         processes.start(controller)
         processes.start(simulator)
         recorder = Recorder(node, config, route)
-        judge, unstarted = _Judge(recorder, config, duration), [publisher]
+        judge, unstarted = _Judge(recorder, duration), [publisher]
         failure = None
         while failure is None:
             review_at = time.monotonic() + _REVIEW_PERIOD
@@ -66,9 +66,8 @@ def drive_over_dds(
 
 
 class _Judge:
-    def __init__(self, recorder: Recorder, config: Config, duration: float) -> None:
+    def __init__(self, recorder: Recorder, duration: float) -> None:
         self._recorder, self._duration = recorder, duration
-        self._wheelbase: float = config['vehicle.wheelbase']
         self._started = self._last_hope = time.monotonic()
 
     def verdict(self) -> str | None:
@@ -85,7 +84,4 @@ class _Judge:
             return 'the simulator fell silent'
         if self._recorder.time < self._duration:
             return referee.verdict(status)
-        at_goal = referee.progress.is_last_leg and referee.progress.remaining < self._wheelbase
-        if status.mode is Mode.TRACKING or at_goal:
-            return referee.verdict(status) or ''
-        return referee.failure('was not tracking when the time was up', status)
+        return referee.final_verdict(status)

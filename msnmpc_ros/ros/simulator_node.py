@@ -59,7 +59,7 @@ class SimulatorNode(ConfiguredNode):
             kind, topic, callback = ackermann_type(), 'drive', self._on_drive
         else:
             kind, topic, callback = twist_type(self.config), 'cmd_vel', self._on_twist
-        self.create_subscription(kind, topic, callback, qos.NEWEST)
+        self.create_subscription(kind, topic, callback, qos.BEST_EFFORT)
 
     def _on_cmd(self, message: Any) -> None:
         try:

@@ -1,0 +1,168 @@
+"""The controller node at 100 Hz with 100 Hz odometry, over real DDS. Linux only.
+
+Measures a tick's own work, the share of a core, memory and its growth, the timer's jitter beside
+an empty rclpy timer's in the same seconds, and how late a 50,000-pose path makes a command.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+RATE = 100.0  # Hz
+POSES = 50_000
+WARM_UP = 5.0  # s of driving before the measurement
+LONG_PATHS, LONG_PATH_PERIOD = 5, 3.0
+
+
+def child(kind, log):
+    """Run a node through the product's own main loop, noting when each tick began and ended."""
+    from msnmpc_ros.ros.main import run_node
+
+    def make():
+        from msnmpc_ros.ros.controller_node import ControllerNode
+        from msnmpc_ros.ros.node import ConfiguredNode
+
+        class TimedController(ControllerNode):
+            def tick(self, clock_stalled=False):
+                began = time.monotonic()
+                self.read_sensors()
+                read = time.monotonic()
+                self.publish_command(clock_stalled)
+                print(began, read, time.monotonic(), file=file)
+
+        if kind == 'controller':
+            return TimedController()
+        node = ConfiguredNode('empty', ())
+        node.create_timer(1 / RATE, lambda: print(*[time.monotonic()] * 3, file=file))
+        return node
+
+    with open(log, 'w') as file:
+        return run_node('controller', make)
+
+
+def usage(pid):
+    """Return a process's CPU seconds and resident megabytes."""
+    fields = Path(f'/proc/{pid}/stat').read_text().rpartition(')')[2].split()
+    seconds = (int(fields[11]) + int(fields[12])) / os.sysconf('SC_CLK_TCK')
+    return seconds, int(fields[21]) * os.sysconf('SC_PAGE_SIZE') / 1e6
+
+
+def long_paths(route):
+    """Return the track as serialised paths of 50,000 poses, each 1 cm beside the last."""
+    import numpy as np
+    from rclpy.serialization import serialize_message
+    from std_msgs.msg import Header
+
+    from msnmpc_ros.ros.messages import path_message
+
+    xy = route.legs[0].sample(np.linspace(0, route.length, POSES, endpoint=False))[:, :2]
+    message = path_message(Header(frame_id='map'), xy, None)
+    for _ in range(LONG_PATHS):
+        for pose in message.poses:
+            pose.pose.position.x += 0.01
+        yield serialize_message(message)
+
+
+def measure(duration):
+    import numpy as np
+    from diagnostic_msgs.msg import DiagnosticArray
+    from nav_msgs.msg import Path as PathMessage
+
+    from msnmpc_ros.config import load_config
+    from msnmpc_ros.reference.route import build_route
+    from msnmpc_ros.reference.track_file import load_track
+    from msnmpc_ros.ros.isolation import isolated
+    from msnmpc_ros.ros.launch_plan import plan_nodes
+    from msnmpc_ros.ros.node import own_node
+    from msnmpc_ros.ros.processes import NodeProcesses
+
+    config, namespace = load_config('car', {'control_rate': RATE}), f'/bench_{os.getpid()}'
+    paths = list(long_paths(build_route(load_track('circuit', config), config)))
+    with isolated() as folder, ExitStack() as stack:
+        others = stack.enter_context(closing(NodeProcesses(folder, namespace)))
+        for plan in plan_nodes(config, 'circuit', 'builtin', 'map', False)[1:]:
+            others.start(plan)
+        children = {}
+        for kind in ('controller', 'empty'):
+            command = [sys.executable, __file__, '--child', kind, str(folder / kind), '--ros-args']
+            command += ['-r', f'__ns:={namespace}', '-p', f'control_rate:={RATE}']
+            children[kind] = stack.enter_context(subprocess.Popen(command))
+            stack.callback(children[kind].terminate)
+        node, executor = stack.enter_context(own_node('bench', namespace))
+        reports = []
+
+        def on_report(message):
+            reports.append({pair.key: pair.value for pair in message.status[0].values})
+
+        def spin(seconds):
+            end = time.monotonic() + seconds
+            while time.monotonic() < end:
+                executor.spin_once(timeout_sec=0.1)
+
+        node.create_subscription(DiagnosticArray, '/diagnostics', on_report, 10)
+        publisher = node.create_publisher(PathMessage, 'path', 1)
+        give_up = time.monotonic() + 180
+        while not (reports and reports[-1]['mode'] == 'tracking'):
+            if time.monotonic() > give_up or children['controller'].poll() is not None:
+                sys.exit(f'the car never started: {others.failure() or reports[-1:]}')
+            spin(0.2)
+        spin(WARM_UP)
+
+        reports.clear()
+        start, before = time.monotonic(), {k: usage(c.pid) for k, c in children.items()}
+        spin(duration)
+        end, after = time.monotonic(), {k: usage(c.pid) for k, c in children.items()}
+        for data in paths:
+            publisher.publish(data)
+            spin(LONG_PATH_PERIOD)
+        paths_end, paths_memory = time.monotonic(), usage(children['controller'].pid)[1]
+        modes = {report['mode'] for report in reports}
+        if modes != {'tracking'}:
+            sys.exit(f'the car did not track throughout ({modes}), so the figures would mislead')
+        for process in children.values():
+            process.terminate()
+            process.wait()
+        ticks = {kind: np.loadtxt(folder / kind) for kind in children}
+
+    def between(kind, first, last):
+        return ticks[kind][(first < ticks[kind][:, 0]) & (ticks[kind][:, 0] < last)]
+
+    def jitter(kind):
+        deviations = np.abs(np.diff(between(kind, start, end)[:, 0]) - 1 / RATE)
+        return f'{1e3 * np.percentile(deviations, 99):.2f} ms'
+
+    def share(kind):
+        return f'{100 * (after[kind][0] - before[kind][0]) / (end - start):.1f} %'
+
+    def delay(kind):
+        return f'{1e3 * (np.diff(between(kind, end, paths_end)[:, 2]).max() - 1 / RATE):.1f} ms'
+
+    reading, work = 1e3 * np.diff(between('controller', start, end)).T
+    memory, growth = after['controller'][1], after['controller'][1] - before['controller'][1]
+    rows = [
+        ('taking in the odometry before a tick, median', f'{np.median(reading):.3f} ms', ''),
+        ("a tick's own work with publishing, median", f'{np.median(work):.3f} ms', ''),
+        ("a tick's own work with publishing, p99", f'{np.percentile(work, 99):.3f} ms', ''),
+        ('share of one core', share('controller'), share('empty')),
+        ('memory', f'{memory:.0f} MB', f'{after["empty"][1]:.0f} MB'),
+        (f'growth in {duration:g} s', f'{growth:.2f} MB', ''),
+        ('jitter of the period, p99', jitter('controller'), jitter('empty')),
+        (f'longest delay over {LONG_PATHS} paths of {POSES:,} poses', *map(delay, children)),
+        ('memory after those paths', f'{paths_memory:.0f} MB', ''),
+    ]
+    print(f'| at {RATE:g} Hz | controller node | empty rclpy timer |\n|---|---|---|')
+    for row in rows:
+        print(f'| {" | ".join(row)} |')
+
+
+if __name__ == '__main__':
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    if sys.argv[1:2] == ['--child']:
+        sys.exit(child(*sys.argv[2:4]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument('--duration', type=float, default=30.0, help='s (default: %(default)s)')
+    measure(parser.parse_args().duration)

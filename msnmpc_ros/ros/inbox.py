@@ -1,0 +1,61 @@
+"""A subscription that is read when its owner wants, and never wakes the executor.
+
+Waking rclpy's executor costs more than a whole tick, and sensors often send at 250 to 1000 Hz.
+"""
+
+import time
+from typing import Any
+
+from rclpy.callback_groups import CallbackGroup
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from msnmpc_ros.ros import qos
+
+
+class _NeverRuns(CallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return False
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
+class Inbox:
+    """Holds the newest `depth` messages of a topic. Best effort, which matches every publisher."""
+
+    def __init__(self, node: Any, kind: Any, topic: str, depth: int) -> None:
+        self._kind, self._depth = kind, depth
+        self._handle = node.create_subscription(
+            kind,
+            topic,
+            lambda _: None,
+            QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT),
+            callback_group=_NeverRuns(),
+            event_callbacks=qos.no_subscription_events(),
+        ).handle
+
+    def take(self) -> list[tuple[Any, float]]:
+        """Empty the inbox. Returns each message, oldest first, with the seconds it lay there."""
+        return [(message, _age(info)) for message, info in self._take(raw=False)]
+
+    def take_newest(self, read: Any) -> Any:
+        """Empty the inbox. Returns the newest `read(message)` that is not None, or None."""
+        newest_first = reversed(self._take(raw=True))
+        values = (read(deserialize_message(data, self._kind)) for data, _ in newest_first)
+        return next((value for value in values if value is not None), None)
+
+    def _take(self, raw: bool) -> list[tuple[Any, dict[str, Any]]]:
+        taken: list[tuple[Any, dict[str, Any]]] = []
+        with self._handle:
+            while len(taken) < self._depth and (item := self._handle.take_message(self._kind, raw)):
+                taken.append(item)
+        return taken
+
+
+def _age(info: dict[str, Any]) -> float:
+    received = info.get('received_timestamp')  # zero from some middlewares
+    return max(float(time.time_ns() - received) * 1e-9, 0.0) if received else 0.0
