@@ -363,5 +363,5 @@ def test_an_hour_of_mixed_faults_breaks_no_limit():
         episodes += 1
     speed, steer = rig.samples[:, 4:6].T
     assert episodes > 150 and rig.told('stopping') > 100
-    assert -0.1 < speed.min() and speed.max() < 15 and np.abs(steer).max() <= 0.6
+    assert speed.min() > -0.1 and speed.max() < 15 and np.abs(steer).max() <= 0.6
     assert rig.errors().max() < 5

@@ -95,10 +95,12 @@ CONTROLLER_PARAMETERS = (
 
     _live('estimator.steer_gain', 2.0, '1/s', 0, 100,
           'How fast the yaw rate corrects the steering angle and its offset; 0 for never.'),
-    _fixed('estimator.position_noise', 0.02, 'm', 1e-4, 10,
-           "Dynamic model: the standard deviation of the odometry's position."),
-    Parameter('estimator.learn_tyres', True,
-              'Dynamic model: correct the cornering stiffnesses and the friction while driving.'),
+    _fixed('estimator.position_noise', 0.02, 'm', 1e-5, 10,
+           "Dynamic model: the noise in the odometry's position, and by it in the speeds."),
+    _fixed('estimator.heading_noise', 0.005, 'rad', 1e-6, 1,
+           "Dynamic model: the noise in the odometry's heading, and by it in the yaw rate."),
+    _fixed('estimator.tyre_learning', 0.04, '1/sqrt(s)', 0, 5,
+           'Dynamic model: how fast cornering stiffness and friction are learnt; 0 for never.'),
 
     _live('odom.timeout', 0.3, 's', 0.005, 60, 'The car brakes on odometry older than this.'),
     _fixed('odom.rear_axle_offset', 0.0, 'm', -20, 20,

@@ -31,6 +31,8 @@ from msnmpc_ros.ocp.model import SPEED, STEER
 from msnmpc_ros.ocp.planner import Planner
 from msnmpc_ros.reference.route import Route
 
+_CLOCK_JUMP = 1.0  # s: no command is taken to have acted through a longer gap between ticks
+
 
 class Controller:
     """Call every method from one thread. Solves and path building go to the workers."""
@@ -128,21 +130,23 @@ class Controller:
 
     def _follow_clock(self, now: float, stalled: bool | None) -> float:
         """Return the time to work with. While the clock stands still, ticks stand in for it."""
-        last = now if self._time is None else self._time
-        if stalled is None:  # not a tick: only a reset of the clock matters
-            if self._stalled or now >= last:
-                return now
-        elif stalled:
-            now = last + self._limits.period
-        if now < last:
+        last, period = now if self._time is None else self._time, self._limits.period
+        if stalled:
+            now = last + period
+        jumped = not 0 <= now - last <= _CLOCK_JUMP + period
+        if stalled is None and (self._stalled or not jumped):  # between ticks, only a jump matters
+            return now
+        if jumped:
             self._estimator.shift_clock(now - last)
             self._planning.drop()
+            self._navigator.restart_schedule()
             if not self._stalled:
-                self._navigator.start_over()
                 self._supervisor.warn(
-                    'the clock was set back; starting again from where the car is'
+                    f'the clock {"was set back" if now < last else "jumped ahead"}'
                 )
-        self._supervisor.advance(min(max(now - last, 0.0), 1.0))
+                if now < last:
+                    self._navigator.start_over()
+        self._supervisor.advance(period if jumped else now - last)
         self._time, self._stalled = now, bool(stalled)
         return now
 

@@ -37,7 +37,7 @@ class Estimator:
         self.configure(config)
 
     def shift_clock(self, shift: float) -> None:
-        """Go on by dead reckoning on a clock that has been set back, until odometry comes on it."""
+        """Go on by dead reckoning on a clock that has jumped, until odometry comes on it."""
         self.gate.newest = self._steering = None
         self._time += shift
         self._sent_at = [sent_at + shift for sent_at in self._sent_at]
@@ -83,7 +83,7 @@ class Estimator:
                 self.jumps += 1
                 expected = expected.copy()
                 expected[:4] = measured.x, measured.y, measured.yaw, measured.speed
-                if before is None:  # the clock went back too: a simulation has been reset
+                if before is None:  # the clock jumped too: a simulation has been reset
                     expected = None
         config = self.config
         self._state = self._observer.correct(expected, measured, self._steer_at(measured), elapsed)
@@ -121,8 +121,7 @@ class Estimator:
 
     def _replay(self, state: Array, start: float, end: float) -> Array:
         for accel, steer_rate, duration in self._commands(start, end):
-            # After a gap in the ticks, no car would still be acting on the last command.
-            state = self._stepper(state, accel, steer_rate, min(duration, _HISTORY), self._p)
+            state = self._stepper(state, accel, steer_rate, duration, self._p)
         return state
 
     def _steer_at(self, measured: Odometry) -> float | None:

@@ -47,7 +47,7 @@ class OdometryGate:
             return None
         self.newest = odometry
         speed = self.speed_sign * odometry.speed
-        if speed * believed_speed < 0 and min(abs(speed), abs(believed_speed)) > _MOVING:
+        if abs(speed) > _MOVING and abs(speed + believed_speed) < 0.5 * abs(speed):
             self.speed_sign = -self.speed_sign  # no car turns round between two measurements
         yaw_rate = odometry.yaw_rate
         if before and odometry.stamp - before.stamp <= self.config['odom.timeout'] + 1e-9:
@@ -55,6 +55,8 @@ class OdometryGate:
             turned = math.remainder(odometry.yaw - before.yaw, math.tau)
             if yaw_rate == 0 and abs(turned) < 0.3:  # some sources leave the field empty
                 yaw_rate = turned / (odometry.stamp - before.stamp)
+        else:
+            self._moved = self._claimed = 0.0
         offset, lateral = self.config['odom.rear_axle_offset'], odometry.lateral_speed
         return Odometry(
             odometry.stamp,

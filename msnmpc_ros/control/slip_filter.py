@@ -71,11 +71,9 @@ class SlipFilter:
         return result[:_STATES]
 
     def _start(self, measured: Odometry, steer: float | None) -> Array:
-        noise, learns = (
-            self._given['estimator.position_noise'],
-            self._given['estimator.learn_tyres'],
-        )
-        spread = [noise, noise, 0.02, 0.1, 0.03, 0.1, 0.1, *[0.25 * learns] * len(_LEARNT), 0.02]
+        noise = self._given['estimator.position_noise']
+        tyres = [0.25 * bool(self._given['estimator.tyre_learning'])] * len(_LEARNT)
+        spread = [noise, noise, 0.02, 0.1, 0.03, 0.1, 0.1, *tyres, 0.02]
         self._covariance = np.diag(np.square(spread)).ravel()
         pose = (measured.x, measured.y, measured.yaw)
         lateral = (measured.lateral_speed, measured.yaw_rate)
@@ -90,7 +88,7 @@ class SlipFilter:
         car = car._replace(**{name: factor * getattr(car, name) for name, factor in factors})
         step = self._model.step(x[:_STATES], ca.SX.zeros(2), ca.fmin(dt, 0.2), ca.vertcat(*car))
         A = ca.jacobian(ca.vertcat(step, x[_STATES:]), x)
-        drift, noise = _noise_levels(config, x, missing)
+        drift, noise = _noise_levels(config, missing)
         P = A @ ca.tril2symm(ca.tril(stored)) @ A.T + ca.diag(drift**2 * dt)
         change = ca.SX.zeros(_SIZE)
         for i in range(_STATES):  # independent measurements can be taken one at a time
@@ -107,16 +105,16 @@ class SlipFilter:
         return BufferedFunction(argument, ca.vertcat(x + change, ca.vec(ca.tril(P))))
 
 
-def _noise_levels(config: Config, x: Any, missing: Any) -> tuple[Any, Any]:
+def _noise_levels(config: Config, missing: Any) -> tuple[Any, Any]:
     """What the model may miss per root second, and the error of each measurement."""
-    position, learns = config['estimator.position_noise'], config['estimator.learn_tyres']
+    position, heading = config['estimator.position_noise'], config['estimator.heading_noise']
     drift, noise = ca.SX.zeros(_SIZE), ca.SX.zeros(_STATES)
-    drift[:2], noise[:2] = position, position
-    drift[YAW], noise[YAW] = 0.01, 0.005
-    drift[SPEED], noise[SPEED] = 1.0, 0.03
+    drift[:2], noise[:2] = 0.02, position
+    drift[YAW], noise[YAW] = 0.01, heading
+    drift[SPEED], noise[SPEED] = 1.0, 1.5 * position
     drift[STEER], noise[STEER] = 0.01, 0.005 + _UNMEASURED * missing[0]
-    drift[LATERAL_SPEED], noise[LATERAL_SPEED] = 0.05, 0.05 + _UNMEASURED * missing[1]
-    drift[YAW_RATE], noise[YAW_RATE] = 0.07, 0.02
-    drift[_STATES:_SENSOR_OFFSET] = 0.04 * learns
+    drift[LATERAL_SPEED], noise[LATERAL_SPEED] = 0.05, 2.5 * position + _UNMEASURED * missing[1]
+    drift[YAW_RATE], noise[YAW_RATE] = 0.07, 4 * heading
+    drift[_STATES:_SENSOR_OFFSET] = config['estimator.tyre_learning']
     drift[_SENSOR_OFFSET] = 0.001
     return drift, noise

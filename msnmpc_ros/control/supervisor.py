@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msnmpc_ros.control.signals import Mode, Notice
 
 _WARNING_SHOWN = 3.0  # s after its cause was last seen, so that 1 Hz diagnostics catch it
+_STEADY = 1.0  # s
 _QUIET = 10.0  # s for which a cause that comes and goes is not logged again
 
 
@@ -35,7 +36,7 @@ class Supervisor:
         self._seen: dict[str, float] = {}
         self._warnings: dict[str, float] = {}
         self._notices: deque[Notice] = deque(maxlen=100)
-        self._logged_stop = True
+        self._tracking_logged, self._since = False, 0.0
         self._time = 0.0  # counts ticks' time, so that it is immune to the clock's jumps
 
     def advance(self, elapsed: float) -> None:
@@ -44,17 +45,18 @@ class Supervisor:
 
     def decide(self, verdict: Verdict) -> None:
         """Take this tick's verdict."""
-        changed = verdict[:2] != self.verdict[:2]
-        self.verdict = verdict
+        if verdict[:2] != self.verdict[:2]:
+            self._since = self._time
+        self.verdict, text = verdict, verdict.reason
         if verdict.mode is Mode.TRACKING:
-            if self._logged_stop:
+            # Waiting a moment keeps a fault that comes and goes from filling the log.
+            if not self._tracking_logged and self._time - self._since >= _STEADY:
                 self._notices.append(Notice('tracking', False))
-            self._logged_stop = False
-        elif self._is_news(verdict.cause) and changed:
-            said = verdict.reason
-            text = said if verdict.mode is Mode.ARRIVED else f'{verdict.mode.value}: {said}'
+                self._tracking_logged = True
+        elif self._is_news(verdict.cause) or self._tracking_logged:
+            text = text if verdict.mode is Mode.ARRIVED else f'{verdict.mode.value}: {text}'
             self._notices.append(Notice(text, verdict.is_fault))
-            self._logged_stop = True
+            self._tracking_logged = False
 
     def warn(self, text: str) -> None:
         """Report something that does not stop the car. Repeat it for as long as it holds."""
