@@ -19,7 +19,7 @@ LONG_PATHS, LONG_PATH_PERIOD = 5, 3.0
 
 
 def child(kind, log):
-    """Run a node through the product's own main loop, noting when each tick began and ended."""
+    """Run a node through the product's own main loop, noting each tick's times."""
     from msnmpc_ros.ros.main import run_node
 
     def make():
@@ -28,16 +28,18 @@ def child(kind, log):
 
         class TimedController(ControllerNode):
             def tick(self, clock_stalled=False):
-                began = time.monotonic()
+                began, before = time.monotonic(), time.thread_time()
                 self.read_sensors()
-                read = time.monotonic()
+                read = time.thread_time()
                 self.publish_command(clock_stalled)
-                print(began, read, time.monotonic(), file=file)
+                done = time.thread_time()
+                route = id(self.controller.route)
+                print(began, time.monotonic(), read - before, done - read, route, file=file)
 
         if kind == 'controller':
             return TimedController()
         node = ConfiguredNode('empty', ())
-        node.create_timer(1 / RATE, lambda: print(*[time.monotonic()] * 3, file=file))
+        node.create_timer(1 / RATE, lambda: print(*[time.monotonic()] * 2, file=file))
         return node
 
     with open(log, 'w') as file:
@@ -79,6 +81,7 @@ def measure(duration):
     from msnmpc_ros.ros.launch_plan import plan_nodes
     from msnmpc_ros.ros.node import own_node
     from msnmpc_ros.ros.processes import NodeProcesses
+    from msnmpc_ros.ros.qos import LATCHED
 
     config, namespace = load_config('car', {'control_rate': RATE}), f'/bench_{os.getpid()}'
     paths = list(long_paths(build_route(load_track('circuit', config), config)))
@@ -104,7 +107,9 @@ def measure(duration):
                 executor.spin_once(timeout_sec=0.1)
 
         node.create_subscription(DiagnosticArray, '/diagnostics', on_report, 10)
-        publisher = node.create_publisher(PathMessage, 'path', 1)
+        publisher = node.create_publisher(
+            PathMessage, 'path', LATCHED
+        )  # heard twice: the worse case
         give_up = time.monotonic() + 180
         while not (reports and reports[-1]['mode'] == 'tracking'):
             if time.monotonic() > give_up or children['controller'].poll() is not None:
@@ -139,14 +144,17 @@ def measure(duration):
         return f'{100 * (after[kind][0] - before[kind][0]) / (end - start):.1f} %'
 
     def delay(kind):
-        return f'{1e3 * (np.diff(between(kind, end, paths_end)[:, 2]).max() - 1 / RATE):.1f} ms'
+        return f'{1e3 * (np.diff(between(kind, end, paths_end)[:, 1]).max() - 1 / RATE):.1f} ms'
 
-    reading, work = 1e3 * np.diff(between('controller', start, end)).T
+    taken = np.count_nonzero(np.diff(between('controller', end - 1, paths_end)[:, 4]))
+    if taken != LONG_PATHS:
+        sys.exit(f'the controller took up {taken} of the {LONG_PATHS} long paths')
+    reading, work = 1e3 * between('controller', start, end)[:, 2:4].T
     memory, growth = after['controller'][1], after['controller'][1] - before['controller'][1]
     rows = [
-        ('taking in the odometry before a tick, median', f'{np.median(reading):.3f} ms', ''),
-        ("a tick's own work with publishing, median", f'{np.median(work):.3f} ms', ''),
-        ("a tick's own work with publishing, p99", f'{np.percentile(work, 99):.3f} ms', ''),
+        ('CPU time to take in the odometry before it, median', f'{np.median(reading):.3f} ms', ''),
+        ('CPU time of a tick with publishing, median', f'{np.median(work):.3f} ms', ''),
+        ('CPU time of a tick with publishing, p99', f'{np.percentile(work, 99):.3f} ms', ''),
         ('share of one core', share('controller'), share('empty')),
         ('memory', f'{memory:.0f} MB', f'{after["empty"][1]:.0f} MB'),
         (f'growth in {duration:g} s', f'{growth:.2f} MB', ''),

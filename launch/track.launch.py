@@ -38,7 +38,8 @@ def generate_launch_description() -> LaunchDescription:
     arguments = [
         argument('preset', '', 'A bundled preset or a file. Empty: car, or gazebo in Gazebo.'),
         argument('params_file', '', 'A parameter file that is laid over the preset.'),
-        argument('scheme', '', 'classic, multistep, reoptimize or sensitivity, over both files.'),
+        argument('set', '', 'NAME=VALUE pairs, parted by spaces, that are laid over both.'),
+        argument('scheme', '', 'classic, multistep, reoptimize or sensitivity.'),
         argument('track', '', 'A bundled track, a file or none. Empty: one that suits the car.'),
         argument('frame', 'map', "The track's frame."),
         argument('sim', 'builtin', 'The simulator to start.', list(SIMULATORS)),

@@ -11,7 +11,7 @@ from msnmpc_ros.errors import InputError
 from msnmpc_ros.ros.launch_plan import launch_config, plan_nodes
 from msnmpc_ros.share import share_directory
 
-DEFAULTS = {'preset': '', 'params_file': '', 'scheme': '', 'sim': 'builtin'}
+DEFAULTS = {'preset': '', 'params_file': '', 'set': '', 'scheme': '', 'sim': 'builtin'}
 
 
 def test_the_scheme_lies_over_the_file_and_the_file_over_the_preset(tmp_path):
@@ -23,6 +23,13 @@ def test_the_scheme_lies_over_the_file_and_the_file_over_the_preset(tmp_path):
     for node in plan_nodes(config, 'circuit', 'builtin', 'map', False):
         names = ('scheme', 'horizon.control_steps', 'vehicle.wheelbase')
         assert [node.parameters[name] for name in names] == ['multistep', 5, 4.0]
+
+
+def test_set_changes_single_parameters():
+    config = launch_config(DEFAULTS | {'set': 'output.twist=stamped  odom.steering_joints=a,b'})
+    assert (config['output.twist'], config['odom.steering_joints']) == ('stamped', ('a', 'b'))
+    with pytest.raises(InputError, match=r"NAME=VALUE.*'fast'"):
+        launch_config(DEFAULTS | {'set': 'fast'})
 
 
 @pytest.mark.parametrize(('sim', 'preset'), [('builtin', 'car'), ('gazebo', 'gazebo')])

@@ -25,7 +25,7 @@ class NodePlan:
 
 
 def launch_config(arguments: Mapping[str, str]) -> Config:
-    """Return the preset, overlaid by `params_file` and then by `scheme`. Raises InputError.
+    """Return the preset, overlaid by `params_file`, `set` and `scheme`. Raises InputError.
 
     Every node gets the result, so a file written for the controller alone also reaches the
     simulated car, in any namespace.
@@ -34,6 +34,11 @@ def launch_config(arguments: Mapping[str, str]) -> Config:
     values = read_parameter_file(preset_path(preset))
     if arguments['params_file']:
         values |= read_parameter_file(preset_path(arguments['params_file']))
+    for assignment in arguments['set'].split():
+        name, equals, value = assignment.partition('=')
+        if not equals:
+            raise InputError(f'set takes NAME=VALUE, parted by spaces, not {assignment!r}')
+        values[name.removesuffix(':')] = value
     if arguments['scheme']:
         values['scheme'] = arguments['scheme']
     return Config(values)
