@@ -28,6 +28,7 @@
       speed: 0.1
       accel: 0.01
       steer_rate: 0.02
+      lateral_jerk: 0.0
     reference:
       speed_max: 3.0
       lateral_accel_max: 3.0

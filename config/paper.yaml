@@ -21,6 +21,7 @@
       steer: 0.0
       accel: 0.001
       steer_rate: 0.001
+      lateral_jerk: 0.0
       terminal: 1.0
     reference:
       progress: time

@@ -12,6 +12,7 @@ from msnmpc_ros.reference.waypoints import Waypoints
 
 H, N, M, STEPS = 0.3, 10, 3, 12
 AS_IN_THE_PAPER = {'control_rate': 1 / H, 'estimator.steer_gain': 0, 'reference.speed_max': 10}
+FREE_STEERING = {'weights.steer_rate': 0, 'weights.lateral_jerk': 0}
 PUSHES = np.random.default_rng(1).uniform(-0.05, 0.05, (STEPS, 5)) * [1, 1, 0, 1, 0]
 
 
@@ -87,7 +88,7 @@ def test_a_large_deviation_is_solved_again_on_the_shrinking_horizon():
 
 
 def test_invalid_gains_are_not_used():
-    rig = Rig({'reference.progress': 'time', 'weights.steer_rate': 0, 'weights.terminal': 0})
+    rig = Rig({'reference.progress': 'time', 'weights.terminal': 0} | FREE_STEERING)
     rig.run(1)
     rig.car.push(dy=0.01)
     rig.run(1)

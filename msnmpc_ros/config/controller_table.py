@@ -59,8 +59,11 @@ CONTROLLER_PARAMETERS = (
     _live('weights.steer', 0.0, '1/rad^2', 0, 1e6, 'The cost of leaving the reference steering.'),
     _live('weights.accel', 0.05, 's^4/m^2', 0, 1e6,
           'The cost of leaving the reference acceleration.'),
-    _live('weights.steer_rate', 10.0, 's^2/rad^2', 0, 1e6,
+    _live('weights.steer_rate', 1.0, 's^2/rad^2', 0, 1e6,
           'The cost of leaving the reference steering rate.'),
+    _live('weights.lateral_jerk', 0.0005, 's^6/m^2', 0, 1e3,
+          'Kinematic model: the controller adds this times (speed^2 / wheelbase)^2 to '
+          'weights.steer_rate, which calms the steering at speed.'),
     _live('weights.terminal', 1.0, '', 0, 1e6, "A factor on the cost of the plan's last state."),
 
     Parameter('reference.progress', 'nearest',

@@ -137,7 +137,7 @@ class Controller:
         if stalled is None and (self._stalled or not jumped):  # between ticks, only a jump matters
             return now
         if jumped:
-            self._estimator.shift_clock(now - last)
+            self._estimator.shift_clock(now - last - period)
             self._planning.drop()
             self._navigator.restart_schedule()
             if not self._stalled:

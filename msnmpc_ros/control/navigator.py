@@ -5,9 +5,9 @@ import math
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.approach import needs_approach
-from msnmpc_ros.control.planning import Window
 from msnmpc_ros.control.route_source import Destination
 from msnmpc_ros.control.signals import Mode
+from msnmpc_ros.control.solving import Window
 from msnmpc_ros.control.supervisor import Verdict
 from msnmpc_ros.control.windows import Place
 from msnmpc_ros.ocp.model import SPEED

@@ -1,93 +1,19 @@
 """Asks the worker for plans as the scheme needs them, and hands the timer the one in force."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.schemes import SCHEMES, Action, GridPoint
 from msnmpc_ros.control.signals import Counters
+from msnmpc_ros.control.solving import Request, Solver, Window
 from msnmpc_ros.control.timed_plan import TimedPlan
 from msnmpc_ros.control.worker import Done, Worker
-from msnmpc_ros.ocp.model import SPEED, STEER, YAW
 from msnmpc_ros.ocp.planner import MODELS, Planner
 from msnmpc_ros.ocp.stepper import Stepper
-
-# (start time, state at that time) -> x_ref, u_ref of the five kinematic states. Runs on the worker.
-Window = Callable[[float, Array], tuple[Array, Array]]
-
-
-class Request(NamedTuple):
-    """All that the worker needs; it reads nothing that the timer changes."""
-
-    now: float
-    state: Array
-    start: float
-    config: Config
-    current: TimedPlan | None
-    window: Window | None  # None: the shrinking horizon, on the rest of the current reference
-
-
-class Solver:
-    """The worker's side: owns the Planner."""
-
-    def __init__(self, config: Config, planner: Planner | None) -> None:
-        self._config, self._planner = config, planner
-        self._model = MODELS[config['vehicle.model']]
-        self._stepper = Stepper(self._model)
-
-    def prepare(self) -> Planner:
-        """Build the planner, which may compile."""
-        if self._planner is None:
-            self._planner = Planner(self._config)
-        return self._planner
-
-    def solve(self, request: Request) -> tuple[TimedPlan, float]:
-        """Return the plan, and the seconds that the planner took."""
-        planner, config, current = self.prepare(), request.config, request.current
-        if config is not self._config:
-            planner.configure(config)
-            self._config = config
-        x0 = self._predict(request)
-        j = min(max(current.index(request.start), 0), current.intervals) if current else 0
-        if request.window is not None:
-            x_ref, u_ref = self._model.complete_reference(
-                *request.window(request.start, x0), config
-            )
-        elif current is not None:
-            x_ref, u_ref = current.x_ref[j:], current.u_ref[j:]
-        x0[YAW] = x_ref[0, YAW] + math.remainder(x0[YAW] - x_ref[0, YAW], math.tau)
-        # The guess carries its gains, so that the solver starts from the updated control.
-        guess = current.plan.shifted(j) if current else None
-        started = time.perf_counter()
-        plan = planner.solve(x0, x_ref, u_ref, guess=guess)
-        seconds = time.perf_counter() - started
-        j0 = config['horizon.intervals'] - len(u_ref)
-        return TimedPlan(plan, request.start, j0, x_ref, u_ref, config), seconds
-
-    def _predict(self, request: Request) -> Array:
-        """The state at the plan's start, under what the timer will send until then."""
-        now, state, current = request.now, request.state.copy(), request.current
-        if current and request.start < now:
-            deviation = current.deviation(now, state, self._stepper)
-            return current.nominal(request.start, self._stepper) + deviation
-        limits, p = Limits(request.config), self._model.parameters(request.config)
-        while request.start - now > 1e-9:
-            if current is None or current.index(now) >= current.intervals:
-                control = limits.braking(state[SPEED]), 0.0
-            elif SCHEMES[request.config['scheme']].updates:
-                control = current.updated_control(now, state, self._stepper)
-            else:
-                control = current.control(now)
-            duration = min(limits.period, request.start - now)
-            control = limits.clip(state[SPEED], state[STEER], *control)
-            state, now = self._stepper(state, *control, duration, p), now + duration
-        return state
 
 
 class Planning:
