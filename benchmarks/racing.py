@@ -2,15 +2,18 @@
 
     python benchmarks/racing.py TRACKS [--car f1tenth|road] [--search]
 
-TRACKS holds f1tenth/Oschersleben_raceline.csv (github.com/f1tenth/f1tenth_racetracks) and
-tum/Oschersleben_raceline.csv (github.com/TUMFTM/racetrack-database). Every driver gets the same
+TRACKS holds f1tenth/ (github.com/f1tenth/f1tenth_racetracks) and tum/
+(github.com/TUMFTM/racetrack-database), with the files that CARS names. Every driver gets the same
 line and speeds, and drives one lap from rest. Nothing here depends on the machine's speed.
+racing_gains.json keeps what the searches found.
 """
 
 import argparse
 import json
+import math
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,109 +21,178 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from msnmpc_ros.config import load_config
+from msnmpc_ros.control.controller import Controller
 from msnmpc_ros.reference.route import build_route
 from msnmpc_ros.reference.track_file import load_track
 from msnmpc_ros.sim.drive import drive
-from msnmpc_ros.study.steering_laws import LAWS
-from msnmpc_ros.study.tuning import drive_baseline, tune_baseline
+from msnmpc_ros.study.steering_laws import LAWS, Knob
+from msnmpc_ros.study.tuning import drive_baseline, search, trial_errors, tune_baseline
 
 GAINS_FILE = Path(__file__).with_name('racing_gains.json')
 CARS = {
     'f1tenth': {
         'preset': 'f1tenth',
-        'track': 'f1tenth/Oschersleben_raceline.csv',
-        'search': {'budget': 200},
+        'tracks': ('f1tenth/Oschersleben_raceline.csv', 'f1tenth/Spielberg_centerline.csv'),
         'set': {
             'sim.plant': 'commonroad',
             'reference.speed_max': 8.0,
             'reference.lateral_accel_max': 9.0,
         },
+        # Chosen by hand before the NMPC's search. This plant's tyres never saturate.
+        'tuned': {'horizon.step': 0.02, 'horizon.intervals': 40, 'vehicle.friction': 10.0},
+        'noisy': {'sim.reports_lateral_speed': False},
+        'baseline_runs': 120,
+        'search_duration': None,
     },
     'road': {
         'preset': 'car',
-        'track': 'tum/Oschersleben_raceline.csv',
-        'search': {'budget': 85, 'duration': 60.0},  # a multi-body lap takes several seconds
+        'tracks': ('tum/Oschersleben_raceline.csv', 'tum/Norisring_raceline.csv'),
         'set': {
             'sim.plant': 'commonroad_multibody',
             'vehicle.wheelbase': 2.5789,
             'reference.speed_max': 40.0,
             'reference.lateral_accel_max': 6.0,
         },
+        'tuned': {'horizon.step': 0.04, 'horizon.intervals': 30},
+        'noisy': {},
+        'baseline_runs': 85,
+        'search_duration': 45.0,  # a whole multi-body lap takes too long
     },
 }
-# The baselines are tuned for each of these. With no delay and exact odometry they do best on the
-# raw measurements; with a delay they predict with the dynamic model, as the NMPC does.
-CONDITIONS = {
-    'ideal': ({}, 'kinematic'),
-    '50 ms delay': ({'sim.delay': 0.05, 'actuator.delay': 0.05}, 'dynamic'),
+DELAY = {'sim.delay': 0.05, 'actuator.delay': 0.05}
+NOISE = {
+    'sim.position_noise': 0.02,
+    'sim.heading_noise': 0.005,
+    'sim.speed_noise': 0.05,
+    'sim.yaw_rate_noise': 0.02,
 }
 # The plant's mass and cornering stiffness over the model's. Equal factors nearly cancel.
-MISMATCHES = ((1.2, 0.8), (0.8, 1.2), (1.2, 1.2), (0.8, 0.8))
+MISMATCHES = ((1.2, 0.8), (0.8, 1.2))
+SEARCH_SEED = 1  # the laps in the table have seed 0
+
+# The NMPC's knobs are the decimal logarithms of these parameters.
+NMPC_RUNS = 34
+NMPC_KNOBS = {
+    'weights.steer_rate': Knob(-2, -8, 3, 1),
+    'weights.heading': Knob(-2, -4, 2, 1),
+    'estimator.tyre_learning': Knob(-1.4, -3, 0.5, 0.5),
+    'estimator.position_noise': Knob(-1.7, -4.5, 0, 0.5),
+    'estimator.heading_noise': Knob(-2.3, -5.5, -1, 0.5),
+}
+NMPC_GRID = {'weights.steer_rate': (-6, -4.5, -3, -1.5, 0)}
+EXACT_ODOMETRY = {
+    'estimator.tyre_learning': Knob(-0.3, -3, 0.5, 0.5),
+    'estimator.position_noise': Knob(-3.7, -4.5, 0, 0.5),
+    'estimator.heading_noise': Knob(-4.3, -5.5, -1, 0.5),
+}
 
 
-def common_reference(path, config):
-    """The dynamic model's speeds keep to the friction ellipse. Write them into the waypoints."""
-    waypoints = load_track(path, config)
-    leg = build_route(waypoints, config).legs[0]
-    speeds = np.array([leg.speed_at(s) for s in leg.curve.s[:-1]])
-    return replace(waypoints, xy=leg.curve.xy[:-1], speeds=speeds, times=None, headings=None)
+class Circuit:
+    """The dynamic model's speeds keep to the friction ellipse. Here they bind every driver."""
+
+    def __init__(self, path, config):
+        read = load_track(path, config)
+        leg = build_route(read, config).legs[0]
+        speeds = np.array([leg.speed_at(s) for s in leg.curve.s[:-1]])
+        self.waypoints = replace(read, xy=leg.curve.xy[:-1], speeds=speeds, headings=None)
+        self.route = build_route(self.waypoints, config)
 
 
-def tuned_gains(car, condition, law, config, route, search):
-    kept = json.loads(GAINS_FILE.read_text()) if GAINS_FILE.is_file() else {}
-    gains = kept.get(f'{car}, {condition}, {law}')
-    if search or gains is None:
-        print(f'searching: {car}, {condition}, {law}', file=sys.stderr)
-        hint = None if condition == 'ideal' else kept[f'{car}, ideal, {law}']
-        gains = tune_baseline(law, config, route, hint=hint, **CARS[car]['search'])
-        kept[f'{car}, {condition}, {law}'] = gains
-        GAINS_FILE.write_text(json.dumps(kept, indent=2, sort_keys=True) + '\n')
-    return gains
+def kept(key, find, search_again):
+    def read():
+        return json.loads(GAINS_FILE.read_text()) if GAINS_FILE.is_file() else {}
+
+    if search_again or key not in read():
+        print(f'searching: {key}', file=sys.stderr)
+        found = find()
+        GAINS_FILE.write_text(json.dumps({**read(), key: found}, indent=2, sort_keys=True) + '\n')
+    return read()[key]
 
 
-def laps(car, tracks, overrides, search):
-    """Yield the conditions, the driver and the run for each row of the table."""
+def tune_nmpc(config, circuit, knobs, duration):
+    def values(logarithms):
+        return {name: float(f'{10**logarithm:.4g}') for name, logarithm in logarithms.items()}
+
+    def errors_of(logarithms):
+        tried = config.updated(values(logarithms))
+        controller = Controller(tried)
+        controller.set_path(circuit.waypoints)
+        return trial_errors(tried, circuit.route, controller, duration)
+
+    return values(search(knobs, NMPC_GRID, errors_of, NMPC_RUNS))
+
+
+def tuned_drivers(car, condition, config, circuit, search_again):
+    """Return each driver as a function of a configuration and a circuit, tuned for `config`."""
+    setting, is_ideal = CARS[car], condition == 'ideal'
+    duration, searched = setting['search_duration'], config.updated({'sim.seed': SEARCH_SEED})
+    knobs = {**NMPC_KNOBS, **EXACT_ODOMETRY} if is_ideal else NMPC_KNOBS
+    find = partial(tune_nmpc, searched.updated(setting['tuned']), circuit, knobs, duration)
+    tuned = {**setting['tuned'], **kept(f'{car}, {condition}, nmpc', find, search_again)}
+
+    def nmpc(changes):
+        return lambda config, circuit: drive(config.updated(changes), circuit.waypoints)
+
+    def baseline(law):
+        # Exact, prompt odometry is best taken raw; otherwise the tuned NMPC's filter serves.
+        estimator = {'vehicle.model': 'kinematic'} if is_ideal else tuned
+        budget = setting['baseline_runs']
+        find = partial(
+            tune_baseline, law, searched.updated(estimator), circuit.route, budget, duration
+        )
+        gains = kept(f'{car}, {condition}, {law}', find, search_again)
+        return lambda config, at: drive_baseline(law, gains, config.updated(estimator), at.route)
+
+    return {
+        'kinematic NMPC, preset': nmpc({'vehicle.model': 'kinematic'}),
+        'dynamic NMPC, preset': nmpc({}),
+        'dynamic NMPC, tuned': nmpc(tuned),
+        **{f'{law.replace("_", " ")}, tuned': baseline(law) for law in LAWS},
+    }
+
+
+def rows(car, tracks, search_again):
+    """Yield the conditions of each row, and its run for each driver."""
     setting = CARS[car]
-    ideal = load_config(
-        setting['preset'], {**setting['set'], 'vehicle.model': 'dynamic', **overrides}
-    )
-    waypoints = common_reference(tracks / setting['track'], ideal)
-    route = build_route(waypoints, ideal)
-    for condition, (changes, predictor) in CONDITIONS.items():
-        config = ideal.updated(changes)
-        for model in ('dynamic', 'kinematic'):
-            run = drive(config.updated({'vehicle.model': model}), waypoints)
-            yield condition, f'NMPC, {model}', run
-        predicting, gains = config.updated({'vehicle.model': predictor}), {}
-        for law in LAWS:
-            gains[law] = tuned_gains(car, condition, law, predicting, route, search)
-            yield condition, law, drive_baseline(law, gains[law], predicting, route)
-    # These keep the delay, and the gains that were found for it.
-    for mass, stiffness in MISMATCHES:
-        wrong = config.updated({'sim.mass_factor': mass, 'sim.stiffness_factor': stiffness})
-        label = f'{condition}, mass x{mass}, stiffness x{stiffness}'
-        yield label, 'NMPC, dynamic', drive(wrong, waypoints)
-        unaware = wrong.updated({'actuator.delay': 0.0})
-        yield label, 'NMPC, dynamic, not told of the delay', drive(unaware, waypoints)
-        for law in LAWS:
-            yield label, law, drive_baseline(law, gains[law], wrong, route)
+    ideal = load_config(setting['preset'], {**setting['set'], 'vehicle.model': 'dynamic'})
+    noisy = ideal.updated({**DELAY, **NOISE, **setting['noisy']})
+    circuit, other = (Circuit(tracks / name, ideal) for name in setting['tracks'])
+
+    def laps(drivers, config, circuit, changes=()):
+        changed = config.updated(dict(changes))
+        return {name: driver(changed, circuit) for name, driver in drivers.items()}
+
+    for condition, config in (('ideal', ideal), ('noise and delay', noisy)):
+        drivers = tuned_drivers(car, condition, config, circuit, search_again)
+        yield f'**{condition}**', laps(drivers, config, circuit)
+        name = Path(setting['tracks'][1]).stem.split('_')[0]
+        yield f'same gains on {name}', laps(drivers, config, other)
+        for mass, stiffness in MISMATCHES:
+            wrong = {'sim.mass_factor': mass, 'sim.stiffness_factor': stiffness, **DELAY}
+            label = f'same gains, mass x{mass}, stiffness x{stiffness}, delay'
+            yield label, laps(drivers, config, circuit, wrong)
+
+
+def cell(run):
+    if not run.completed:
+        return 'no lap'
+    errors = 1e3 * run.lateral_errors
+    rms, largest = math.sqrt(np.mean(errors**2)), np.abs(errors).max()
+    return f'{rms:.1f} / {largest:.0f} / {run.lap_times[0]:.1f}'
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument('tracks', type=Path)
     parser.add_argument('--car', choices=CARS, help='default: both')
-    parser.add_argument('--search', action='store_true', help='tune the baselines again (slow)')
-    parser.add_argument('--set', action='append', default=[], metavar='NAME=VALUE')
+    parser.add_argument('--search', action='store_true', help='tune every driver again (slow)')
     args = parser.parse_args()
-    overrides = dict(item.split('=', 1) for item in args.set)
+    print('Each cell: RMS lateral error (mm) / largest (mm) / lap time (s)')
     for car in [args.car] if args.car else CARS:
-        print(f'\n| {car} | driver | RMS (m) | max (m) | lap (s) |\n|---|---|---|---|---|')
-        for condition, driver, run in laps(car, args.tracks, overrides, args.search):
-            figures = run.summary()
-            lap = f'{run.lap_times[0]:.2f}' if run.completed else run.failure
-            rms, largest = figures['lateral_error_rms'], figures['lateral_error_max']
-            print(f'| {condition} | {driver} | {rms:.4f} | {largest:.4f} | {lap} |', flush=True)
+        for index, (label, runs) in enumerate(rows(car, args.tracks, args.search)):
+            if index == 0:
+                print(f'\n| {car} | {" | ".join(runs)} |\n|{"---|" * (len(runs) + 1)}')
+            print(f'| {label} | {" | ".join(map(cell, runs.values()))} |', flush=True)
 
 
 if __name__ == '__main__':

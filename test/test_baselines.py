@@ -41,10 +41,11 @@ def test_the_search_finds_a_known_optimum_within_its_budget():
         tried.append(gains)
         return np.array([math.sinh(gains[name] - value) for name, value in optimum.items()])
 
-    found = search('pure_pursuit', STEERING_KNOBS, errors_of, 150)
+    knobs, grid = {**LAWS['pure_pursuit'].knobs, **STEERING_KNOBS}, LAWS['pure_pursuit'].grid
+    found = search(knobs, grid, errors_of, 150)
     assert found == pytest.approx({**optimum, 'yaw_damping': -0.9}, abs=0.02)  # at its bound
     assert len(tried) <= 150
-    assert search('pure_pursuit', STEERING_KNOBS, errors_of, 150) == found
+    assert search(knobs, grid, errors_of, 150) == found
 
 
 def test_tuning_learns_the_slip_of_a_car():

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import least_squares, minimize
@@ -12,6 +12,7 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.reference.route import Route
 from msnmpc_ros.sim.drive import Session
+from msnmpc_ros.sim.loop import Driver
 from msnmpc_ros.sim.run import Run
 from msnmpc_ros.study.baseline import Baseline
 from msnmpc_ros.study.steering_laws import LAWS, STEERING_KNOBS, TYRE_KNOBS, Gains, Knob
@@ -21,19 +22,18 @@ _ORIGIN = 1.0  # least_squares takes its first trust radius from the size of its
 
 
 def search(
-    law: str,
     knobs: Mapping[str, Knob],
+    grid: Mapping[str, Sequence[float]],
     errors_of: Callable[[Gains], Array],
     budget: int,
     hint: Gains | None = None,
 ) -> dict[str, float]:
     """Return the gains with the least squared errors that `budget` runs find.
 
-    `knobs` are tuned together with the law's own. The best of a grid and of `hint` is the
-    start, Gauss-Newton steps follow, and Nelder-Mead spends what is left.
+    The best point of `grid`, or `hint`, is the start. Gauss-Newton steps follow, and Nelder-Mead
+    spends what is left.
     """
-    trials = _Trials({**LAWS[law].knobs, **knobs}, errors_of, budget)
-    grid = LAWS[law].grid
+    trials = _Trials(knobs, errors_of, budget)
     with contextlib.suppress(_BudgetSpent):
         if hint:
             trials.errors(trials.point(hint))
@@ -67,20 +67,24 @@ def tune_baseline(
 
     A run is one lap, or `duration` seconds where a lap is too costly.
     """
-    stray = 2 * config['vehicle.wheelbase']
-    ticks = round((duration or _lap_time(route)) * config['control_rate'])
 
     def errors_of(gains: Gains) -> Array:
-        baseline = Baseline(law, gains, config, route)
-        session = Session(config, route, baseline, duration=ticks / config['control_rate'])
-        while not session.is_over and session.referee.progress.distance < stray:
-            session.advance()
-        run = session.record()
-        errors = run.lateral_errors[:ticks]
-        missing = 0.0 if run.completed else stray
-        return np.pad(errors, (0, ticks - len(errors)), constant_values=missing)
+        return trial_errors(config, route, Baseline(law, gains, config, route), duration)
 
-    return search(law, {**STEERING_KNOBS, **TYRE_KNOBS}, errors_of, budget, hint)
+    knobs = {**LAWS[law].knobs, **STEERING_KNOBS, **TYRE_KNOBS}
+    return search(knobs, LAWS[law].grid, errors_of, budget, hint)
+
+
+def trial_errors(config: Config, route: Route, driver: Driver, duration: float | None) -> Array:
+    """Return the lateral error at each tick. A car that strays is charged for the ticks left."""
+    stray = 2 * config['vehicle.wheelbase']
+    ticks = round((duration or _lap_time(route)) * config['control_rate'])
+    session = Session(config, route, driver, duration=ticks / config['control_rate'])
+    while not session.is_over and session.referee.progress.distance < stray:
+        session.advance()
+    run = session.record()
+    errors = run.lateral_errors[:ticks]
+    return np.pad(errors, (0, ticks - len(errors)), constant_values=0.0 if run.completed else stray)
 
 
 def drive_baseline(law: str, gains: Gains, config: Config, route: Route, laps: int = 1) -> Run:

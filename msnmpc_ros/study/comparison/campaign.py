@@ -10,14 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from msnmpc_ros.arrays import Array
 from msnmpc_ros.config.controller_table import SCHEMES
 from msnmpc_ros.ocp.planner import Planner
 from msnmpc_ros.study.comparison.experiment import Experiment, Outcome, Trial
-from msnmpc_ros.study.steering_laws import LAWS, SCHEDULE_KNOBS, STEERING_KNOBS, TYRE_KNOBS
+from msnmpc_ros.study.steering_laws import LAWS, SCHEDULE_KNOBS, STEERING_KNOBS, TYRE_KNOBS, Gains
 from msnmpc_ros.study.tuning import search
 
-TUNING_RUNS = 70
+TUNING_RUNS = 60
 _TUNING_SEED = 2**31  # not one of those that are reported
+_START_WEIGHT = 0.05  # without it, the search ends on gains that barely survive the start
 _AMPLITUDES = (0, 0.5, 1, 2, 4, 8)  # times the experiment's
 _SOLVE_TIMES = (0, 1 / 3, 1, 1.5, 2, 3)  # intervals
 _CONTROL_STEPS_SHOWN = 12
@@ -172,9 +174,15 @@ def _run(trial: Trial) -> Outcome:
 
 
 def _tune_and_run(law: str, seeds: int, budget: int) -> Tuned:
-    knobs = {**STEERING_KNOBS, **SCHEDULE_KNOBS}
+    knobs = {**LAWS[law].knobs, **STEERING_KNOBS, **SCHEDULE_KNOBS}
     if _experiment.config['sim.plant'] != 'kinematic':
         knobs.update(TYRE_KNOBS)
     run = _experiment.run_baseline
-    gains = search(law, knobs, lambda tried: run(law, tried, _TUNING_SEED).settled.ravel(), budget)
+
+    def errors_of(gains: Gains) -> Array:
+        outcome = run(law, gains, _TUNING_SEED)
+        start = outcome.errors[: -len(outcome.settled)]
+        return np.append(_START_WEIGHT * start, outcome.settled)
+
+    gains = search(knobs, LAWS[law].grid, errors_of, budget)
     return Tuned(gains, [run(law, gains, seed) for seed in range(seeds)])
