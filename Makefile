@@ -24,7 +24,7 @@ demo: $(VENV)/.core
 	$(RUN) -m msnmpc_ros track --duration 30 --picture out/demo.png
 
 test: $(VENV)/.test
-	$(RUN) -m pytest $(PYTEST_FLAGS)
+	OMP_NUM_THREADS=1 $(RUN) -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
 
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/solvers.py
@@ -46,7 +46,7 @@ endif
 	@touch $@
 
 $(VENV)/.test: $(VENV)/.core
-	$(INSTALL) -e '.[test,bags,commonroad]'
+	$(INSTALL) -e '.[test,bags,commonroad]' pytest-xdist
 	$(INSTALL) -e '.[dart]' --only-binary dartpy || echo "No dartpy for this machine: its tests will skip."
 	@touch $@
 

@@ -61,7 +61,7 @@ def test_servos_keep_to_the_limits():
     car = make_car(command='speed_angle')
     car.send_speed_angle(30.0, 1.0)
     car.advance(1.0)
-    assert car.state[3:] == pytest.approx((3.0, 0.5))
+    assert car.state[3:] == pytest.approx((3.0, 0.4))  # 1 s of accel_max and steer_rate_max
     car.advance(1.0)
     assert car.state[4] == pytest.approx(0.6)
 
