@@ -22,6 +22,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
+from msnmpc_ros.errors import InputError
 from msnmpc_ros.ros.launch_plan import SIMULATORS, TOPICS, launch_config, plan_nodes
 from msnmpc_ros.share import share_directory
 
@@ -70,8 +71,10 @@ def _actions(context: LaunchContext) -> list[Any]:
         for node in plan_nodes(config, given['track'], given['sim'], given['frame'], use_sim_time)
     ]
     if given['sim'] == 'gazebo':
+        _require('sim:=gazebo', 'ros_gz_sim', 'ros_gz_bridge')
         actions += _gazebo(common)
     if given['rviz'].lower() == 'true':
+        _require('rviz:=true', 'rviz2')
         layout = str(share_directory() / 'rviz' / 'track.rviz')
         actions.append(
             Node(
@@ -83,6 +86,18 @@ def _actions(context: LaunchContext) -> list[Any]:
             )
         )
     return actions
+
+
+def _require(argument: str, *packages: str) -> None:
+    """launch would miss a package only after starting the controller, and leave that running."""
+    for package in packages:
+        try:
+            get_package_prefix(package)
+        except PackageNotFoundError:
+            name = package.replace('_', '-')
+            raise InputError(
+                f'{argument} needs the package {package}: install ros-$ROS_DISTRO-{name}'
+            ) from None
 
 
 def _executable(kind: str) -> dict[str, Any]:

@@ -110,3 +110,17 @@ def test_a_node_that_refuses_its_input_ends_the_launch(rig):
     process = launch(rig, track='absent.csv', sim='none')
     rig.wait(lambda: process.popen.poll() is not None)
     assert "'absent.csv' is neither a file nor a bundled track" in process.output
+
+
+@pytest.mark.parametrize(
+    ('name', 'value', 'package'), [('rviz', 'true', 'rviz2'), ('sim', 'gazebo', 'ros_gz_sim')]
+)
+def test_nothing_is_started_when_a_package_is_missing(rig, name, value, package):
+    from ament_index_python import get_packages_with_prefixes
+
+    if package in get_packages_with_prefixes():
+        pytest.skip(f'{package} is installed')
+    process = launch(rig, **{name: value})
+    rig.wait(lambda: process.popen.poll() is not None)
+    assert f'{name}:={value} needs the package {package}' in process.output
+    assert 'process started' not in process.output
