@@ -96,6 +96,7 @@ def test_the_launched_car_drives_and_ctrl_c_ends_every_node(rig, use_sim_time):
     odometry = rig.listen(Odometry, 'wheels')
     process = launch(rig, odom_topic='wheels', scheme='reoptimize', use_sim_time=use_sim_time)
     rig.wait(lambda: odometry and odometry[-1].twist.twist.linear.x > 2)
+    rig.wait(lambda: rig.statuses.get('msnmpc', {}).get('mode') == 'tracking')
     assert rig.statuses['msnmpc']['scheme'] == 'reoptimize'
     assert abs(float(rig.statuses['msnmpc']['lateral_error'])) < 0.05
     assert (odometry[-1].header.stamp.sec < 10**6) == (use_sim_time == 'true')
