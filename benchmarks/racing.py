@@ -40,9 +40,9 @@ CARS = {
         },
         # Chosen by hand before the NMPC's search. This plant's tyres never saturate.
         'tuned': {'horizon.step': 0.02, 'horizon.intervals': 40, 'vehicle.friction': 10.0},
+        'ideal_start': {'tyre_learning': -0.3, 'position_noise': -3.7, 'heading_noise': -4.3},
         'noisy': {'sim.reports_lateral_speed': False},
         'baseline_runs': 120,
-        'search_duration': None,
     },
     'road': {
         'preset': 'car',
@@ -54,9 +54,9 @@ CARS = {
             'reference.lateral_accel_max': 6.0,
         },
         'tuned': {'horizon.step': 0.04, 'horizon.intervals': 30},
+        'ideal_start': {'tyre_learning': -2, 'position_noise': -2.7, 'heading_noise': -3.3},
         'noisy': {},
         'baseline_runs': 85,
-        'search_duration': 45.0,  # a whole multi-body lap takes too long
     },
 }
 DELAY = {'sim.delay': 0.05, 'actuator.delay': 0.05}
@@ -80,11 +80,6 @@ NMPC_KNOBS = {
     'estimator.heading_noise': Knob(-2.3, -5.5, -1, 0.5),
 }
 NMPC_GRID = {'weights.steer_rate': (-6, -4.5, -3, -1.5, 0)}
-EXACT_ODOMETRY = {
-    'estimator.tyre_learning': Knob(-0.3, -3, 0.5, 0.5),
-    'estimator.position_noise': Knob(-3.7, -4.5, 0, 0.5),
-    'estimator.heading_noise': Knob(-4.3, -5.5, -1, 0.5),
-}
 
 
 class Circuit:
@@ -109,7 +104,7 @@ def kept(key, find, search_again):
     return read()[key]
 
 
-def tune_nmpc(config, circuit, knobs, duration):
+def tune_nmpc(config, circuit, knobs):
     def values(logarithms):
         return {name: float(f'{10**logarithm:.4g}') for name, logarithm in logarithms.items()}
 
@@ -117,7 +112,7 @@ def tune_nmpc(config, circuit, knobs, duration):
         tried = config.updated(values(logarithms))
         controller = Controller(tried)
         controller.set_path(circuit.waypoints)
-        return trial_errors(tried, circuit.route, controller, duration)
+        return trial_errors(tried, circuit.route, controller, None)
 
     return values(search(knobs, NMPC_GRID, errors_of, NMPC_RUNS))
 
@@ -125,9 +120,11 @@ def tune_nmpc(config, circuit, knobs, duration):
 def tuned_drivers(car, condition, config, circuit, search_again):
     """Return each driver as a function of a configuration and a circuit, tuned for `config`."""
     setting, is_ideal = CARS[car], condition == 'ideal'
-    duration, searched = setting['search_duration'], config.updated({'sim.seed': SEARCH_SEED})
-    knobs = {**NMPC_KNOBS, **EXACT_ODOMETRY} if is_ideal else NMPC_KNOBS
-    find = partial(tune_nmpc, searched.updated(setting['tuned']), circuit, knobs, duration)
+    searched = config.updated({'sim.seed': SEARCH_SEED})
+    knobs = dict(NMPC_KNOBS)
+    for name, start in setting['ideal_start'].items() if is_ideal else ():
+        knobs[f'estimator.{name}'] = knobs[f'estimator.{name}']._replace(start=start)
+    find = partial(tune_nmpc, searched.updated(setting['tuned']), circuit, knobs)
     tuned = {**setting['tuned'], **kept(f'{car}, {condition}, nmpc', find, search_again)}
 
     def nmpc(changes):
@@ -137,9 +134,7 @@ def tuned_drivers(car, condition, config, circuit, search_again):
         # Exact, prompt odometry is best taken raw; otherwise the tuned NMPC's filter serves.
         estimator = {'vehicle.model': 'kinematic'} if is_ideal else tuned
         budget = setting['baseline_runs']
-        find = partial(
-            tune_baseline, law, searched.updated(estimator), circuit.route, budget, duration
-        )
+        find = partial(tune_baseline, law, searched.updated(estimator), circuit.route, budget)
         gains = kept(f'{car}, {condition}, {law}', find, search_again)
         return lambda config, at: drive_baseline(law, gains, config.updated(estimator), at.route)
 
