@@ -107,9 +107,8 @@ def measure(duration):
                 executor.spin_once(timeout_sec=0.1)
 
         node.create_subscription(DiagnosticArray, '/diagnostics', on_report, 10)
-        publisher = node.create_publisher(
-            PathMessage, 'path', LATCHED
-        )  # heard twice: the worse case
+        # A latched path is heard twice, which is the worse case.
+        publisher = node.create_publisher(PathMessage, 'path', LATCHED)
         give_up = time.monotonic() + 180
         while not (reports and reports[-1]['mode'] == 'tracking'):
             if time.monotonic() > give_up or children['controller'].poll() is not None:

@@ -151,7 +151,9 @@ class DoMpc:
             mpc.bounds[side, '_x', 'x'], mpc.bounds[side, '_u', 'u'] = bound, u_bound
         self._targets = mpc.get_tvp_template()
         mpc.set_tvp_fun(lambda _: self._targets)
-        mpc.setup()
+        with warnings.catch_warnings():
+            warnings.simplefilter('ignore', FutureWarning)  # do-mpc's use of numpy on CasADi values
+            mpc.setup()
         mpc.set_initial_guess()
         self._states_at = np.array(mpc.opt_x_num.f['_x', :, 0, -1])
         self._controls_at = np.array(mpc.opt_x_num.f['_u'])

@@ -56,7 +56,9 @@ def compare(title, config, problems):
         solvers['Fatrop, compiled'] = Library(config, 'fatrop', compiled=True)
         solvers['IPOPT, warm, compiled'] = Library(config, 'ipopt', compiled=True)
         solvers['do-mpc'] = DoMpc(config)
-    results = measure(solvers, problems, list(optima(config, problems)))
+    timed = {'correction': Correction(config), **solvers}
+    results = measure(timed, problems, list(optima(config, problems)))
+    correction = np.median(results.pop('correction')[:, 0])
     ours = np.median(results['msnmpc_ros'][:, 0])
     print(f'\n{title}: {len(problems)} problems, {solvers["msnmpc_ros"].fallbacks} fallbacks\n')
     print('| solver | median, us | p99, us | median / ours | failures | distance: median, p99 |')
@@ -68,24 +70,29 @@ def compare(title, config, problems):
             f'| {name} | {median * 1e6:.0f} | {p99 * 1e6:.0f} | {median / ours:.1f} '
             f'| {int(len(rows) - rows[:, 1].sum())} | {distance} |'
         )
-    correction = time_correction(config, problems)
     print(
         f'\ncorrection: {correction * 1e6:.1f} us, {correction / ours:.2f} of a solve', flush=True
     )
     return results
 
 
-def time_correction(config, problems):
+class Correction:
     """What the timer does for the sensitivity scheme between two grid points, clipping included."""
-    stepper, limits, times = Stepper(MODELS[config['vehicle.model']]), Limits(config), []
-    for problem in problems:
-        timed = TimedPlan(problem.optimum, 0.0, 0, problem.x_ref, problem.u_ref, config)
-        now = 1.4 * config['horizon.step']
-        state = timed.nominal(now, stepper) + 0.01
-        started = time.perf_counter()
-        limits.clip(state.item(3), state.item(4), *timed.updated_control(now, state, stepper))
-        times.append(time.perf_counter() - started)
-    return np.median(times)
+
+    def __init__(self, config):
+        self._config, self._now = config, 1.4 * config['horizon.step']
+        self._stepper, self._limits = Stepper(MODELS[config['vehicle.model']]), Limits(config)
+
+    def prepare(self, problem):
+        self._plan = TimedPlan(problem.optimum, 0.0, 0, problem.x_ref, problem.u_ref, self._config)
+        self._state = self._plan.nominal(self._now, self._stepper) + 0.01
+
+    def solve(self, problem):
+        control = self._plan.updated_control(self._now, self._state, self._stepper)
+        self._control = self._limits.clip(self._state.item(3), self._state.item(4), *control)
+
+    def result(self):
+        return self._control, True
 
 
 def scaling(track):

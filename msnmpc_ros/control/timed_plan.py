@@ -26,6 +26,7 @@ class TimedPlan:
     def __post_init__(self) -> None:
         # Taken apart on the worker, so that the timer finds everything at hand.
         self.states, self._gains = self.plan.states, self.plan.gains
+        self._rows: list[list[float]] = self.states.tolist()
         self._controls: list[list[float]] = self.plan.controls.tolist()
         self.gains_valid: list[bool] = self.plan.gains_valid.tolist()
         self.intervals, self.step = len(self._controls), float(self.config['horizon.step'])
@@ -39,17 +40,11 @@ class TimedPlan:
 
     def nominal(self, now: float, stepper: Stepper) -> Array:
         """The plan's state at `now`, between its grid points too."""
-        i, elapsed = self._locate(now)
-        if elapsed <= 1e-12:
-            return self.states[i] + elapsed / self.step * (self.states[i + 1] - self.states[i])
-        accel, steer_rate = self._controls[i]
-        return stepper(self.states[i], accel, steer_rate, elapsed, self._p)
+        return self._nominal(*self._locate(now), stepper)
 
     def deviation(self, now: float, state: Array, stepper: Stepper) -> Array:
         """x - x^ at `now`."""
-        deviation: Array = state - self.nominal(now, stepper)
-        deviation[YAW] = math.remainder(deviation[YAW], math.tau)
-        return deviation
+        return _difference(state, self.nominal(now, stepper))
 
     def distance(self, deviation: Array) -> float:
         """A deviation as one length: angles count at the front axle, speed over one interval."""
@@ -59,23 +54,43 @@ class TimedPlan:
 
     def control(self, now: float) -> tuple[float, float]:
         """u^_j, averaged over the control period where that spans a grid point."""
+        return self._control(*self._locate(now))
+
+    def updated_control(self, now: float, state: Array, stepper: Stepper) -> tuple[float, float]:
+        """u^_j + S_j (x - x^_j); u^_j alone where S_j is not valid."""
         i, elapsed = self._locate(now)
+        accel, steer_rate = self._control(i, elapsed)
+        j = self._within(self.index(now))
+        if not self.gains_valid[j]:
+            return accel, steer_rate
+        deviation = _difference(state, self._nominal(i, elapsed, stepper))
+        more_accel, more_steer_rate = self._gains[j].dot(deviation).tolist()
+        return accel + more_accel, steer_rate + more_steer_rate
+
+    def _nominal(self, i: int, elapsed: float, stepper: Stepper) -> Array:
+        if elapsed <= 1e-12:
+            return self.states[i] + elapsed / self.step * (self.states[i + 1] - self.states[i])
+        accel, steer_rate = self._controls[i]
+        return stepper(self._rows[i], accel, steer_rate, elapsed, self._p)
+
+    def _control(self, i: int, elapsed: float) -> tuple[float, float]:
         (accel, steer_rate), later = self._controls[i], (elapsed - self.step) / self.period + 1
         if later > 1e-9 and i + 1 < self.intervals:
             accel += later * (self._controls[i + 1][0] - accel)
             steer_rate += later * (self._controls[i + 1][1] - steer_rate)
         return accel, steer_rate
 
-    def updated_control(self, now: float, state: Array, stepper: Stepper) -> tuple[float, float]:
-        """u^_j + S_j (x - x^_j); u^_j alone where S_j is not valid."""
-        accel, steer_rate = self.control(now)
-        j = min(max(self.index(now), 0), self.intervals - 1)
-        if not self.gains_valid[j]:
-            return accel, steer_rate
-        update = self._gains[j].dot(self.deviation(now, state, stepper)).tolist()
-        return accel + update[0], steer_rate + update[1]
-
     def _locate(self, now: float) -> tuple[int, float]:
         elapsed = now - self.start
-        i = min(max(math.floor(elapsed / self.step + 1e-9), 0), self.intervals - 1)
+        i = self._within(math.floor(elapsed / self.step + 1e-9))
         return i, elapsed - i * self.step
+
+    def _within(self, i: int) -> int:
+        return 0 if i < 0 else i if i < self.intervals else self.intervals - 1
+
+
+def _difference(state: Array, nominal: Array) -> Array:
+    difference: Array = state - nominal
+    if abs(difference.item(YAW)) > math.pi:
+        difference[YAW] = math.remainder(difference[YAW], math.tau)
+    return difference
