@@ -66,8 +66,9 @@ NOISE = {
     'sim.speed_noise': 0.05,
     'sim.yaw_rate_noise': 0.02,
 }
-# The plant's mass and cornering stiffness over the model's. Equal factors nearly cancel.
-MISMATCHES = ((1.2, 0.8), (0.8, 1.2))
+# The plant's mass and cornering stiffness over the model's, and whether the drivers are told of
+# the delay. Equal factors would nearly cancel.
+MISMATCHES = ((0.8, 1.2, True), (1.2, 0.8, True), (1.2, 0.8, False))
 SEARCH_SEED = 1  # the laps in the table have seed 0
 
 # The NMPC's knobs are the decimal logarithms of these parameters.
@@ -161,10 +162,12 @@ def rows(car, tracks, search_again):
         drivers = tuned_drivers(car, condition, config, circuit, search_again)
         yield f'**{condition}**', laps(drivers, config, circuit)
         name = Path(setting['tracks'][1]).stem.split('_')[0]
-        yield f'same gains on {name}', laps(drivers, config, other)
-        for mass, stiffness in MISMATCHES:
+        yield f'on {name}', laps(drivers, config, other)
+        for mass, stiffness, is_told in MISMATCHES:
             wrong = {'sim.mass_factor': mass, 'sim.stiffness_factor': stiffness, **DELAY}
-            label = f'same gains, mass x{mass}, stiffness x{stiffness}, delay'
+            if not is_told:
+                wrong['actuator.delay'] = 0.0
+            label = f'mass x{mass}, stiffness x{stiffness}, {"" if is_told else "untold "}delay'
             yield label, laps(drivers, config, circuit, wrong)
 
 

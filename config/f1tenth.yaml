@@ -27,7 +27,7 @@
       heading: 0.1
       speed: 0.1
       accel: 0.01
-      steer_rate: 0.02
+      steer_rate: 0.07  # less is closer on an ideal car, but weaves sooner on unknown delay
       lateral_jerk: 0.0
     reference:
       speed_max: 3.0

@@ -21,7 +21,9 @@ NOISY |= {'sim.speed_noise': 0.05, 'sim.reports_lateral_speed': False}
 
 
 @pytest.mark.parametrize(
-    'changes', [*({'scheme': scheme} for scheme in SCHEMES), WRONG | LATE, NOISY], ids=str
+    'changes',
+    [*({'scheme': s} for s in SCHEMES), WRONG | LATE, NOISY, {'sim.delay': 0.05}],
+    ids=str,
 )
 def test_an_f1tenth_car_holds_the_line_at_racing_speed(changes):
     config = load_config('f1tenth', RACING | changes)
