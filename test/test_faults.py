@@ -277,7 +277,7 @@ def test_the_final_command_stops_either_kind_of_car():
 def test_a_bug_in_a_tick_stops_the_car_and_is_named(monkeypatch):
     rig = cruising()
     with monkeypatch.context() as patch:
-        patch.setattr('msnmpc_ros.control.timed_plan.TimedPlan.control', None)
+        patch.setattr('msnmpc_ros.control.timed_plan.TimedPlan.updated_control', None)
         command = rig.driver.tick(rig.now)
     assert command.accel == -6 and 'TypeError' in rig.driver.status.reason
     rig.assert_recovers(2)

@@ -1,3 +1,4 @@
+import logging
 import math
 
 import numpy as np
@@ -107,7 +108,11 @@ def test_a_comma_that_may_group_thousands(read):
     assert read(content, decimal='point').waypoints.xy[1].tolist() == [103750, 4125]
 
 
-def test_a_logger_file_gives_x_and_y_until_its_columns_are_named(read, tmp_path, caplog):
+def test_a_logger_file_gives_x_and_y_until_its_columns_are_named(
+    read, tmp_path, caplog, monkeypatch
+):
+    # Once ROS's launch is imported, no new logger propagates.
+    monkeypatch.setattr(logging.getLogger(load_track.__module__), 'propagate', True)
     content = rows('{x}, {y}, {yaw}, {v}')
     read(content)
     bare = load_track(tmp_path / 'track.csv', Config())
