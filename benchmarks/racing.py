@@ -38,7 +38,7 @@ CARS = {
             'reference.speed_max': 8.0,
             'reference.lateral_accel_max': 9.0,
         },
-        # Chosen by hand before the NMPC's search. This plant's tyres never saturate.
+        # Fixed before the NMPC's search. This plant's tyres never saturate.
         'tuned': {'horizon.step': 0.02, 'horizon.intervals': 40, 'vehicle.friction': 10.0},
         'ideal_start': {'tyre_learning': -0.3, 'position_noise': -3.7, 'heading_noise': -4.3},
         'noisy': {'sim.reports_lateral_speed': False},
