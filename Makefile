@@ -46,7 +46,7 @@ endif
 	@touch $@
 
 $(VENV)/.test: $(VENV)/.core
-	$(INSTALL) -e '.[test,bags,commonroad]' pytest-xdist
+	$(INSTALL) -e '.[test,bags,commonroad]'
 	$(INSTALL) -e '.[dart]' --only-binary dartpy || echo "No dartpy for this machine: its tests will skip."
 	@touch $@
 

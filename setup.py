@@ -42,7 +42,7 @@ setup(
         'bags': ['rosbags>=0.11'],
         'commonroad': ['commonroad-vehicle-models>=3.0.2'],
         'dart': ['dartpy>=6.20'],
-        'test': ['hypothesis', 'pytest<9'],  # pytest 9 crashes beside launch_testing
+        'test': ['hypothesis', 'pytest-xdist', 'pytest<9'],  # 9 crashes beside launch_testing
     },
     entry_points={
         'console_scripts': [

@@ -123,8 +123,9 @@ def tuned_drivers(car, condition, config, circuit, search_again):
     setting, is_ideal = CARS[car], condition == 'ideal'
     searched = config.updated({'sim.seed': SEARCH_SEED})
     knobs = dict(NMPC_KNOBS)
-    for name, start in setting['ideal_start'].items() if is_ideal else ():
-        knobs[f'estimator.{name}'] = knobs[f'estimator.{name}']._replace(start=start)
+    if is_ideal:
+        for name, start in setting['ideal_start'].items():
+            knobs[f'estimator.{name}'] = knobs[f'estimator.{name}']._replace(start=start)
     find = partial(tune_nmpc, searched.updated(setting['tuned']), circuit, knobs)
     tuned = {**setting['tuned'], **kept(f'{car}, {condition}, nmpc', find, search_again)}
 

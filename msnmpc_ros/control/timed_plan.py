@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.limits import clamp
 from msnmpc_ros.ocp.model import SPEED, STEER, YAW
 from msnmpc_ros.ocp.plan import Plan
 from msnmpc_ros.ocp.planner import MODELS
@@ -60,7 +61,7 @@ class TimedPlan:
         """u^_j + S_j (x - x^_j); u^_j alone where S_j is not valid."""
         i, elapsed = self._locate(now)
         accel, steer_rate = self._control(i, elapsed)
-        j = self._within(self.index(now))
+        j = clamp(self.index(now), 0, self.intervals - 1)
         if not self.gains_valid[j]:
             return accel, steer_rate
         deviation = _difference(state, self._nominal(i, elapsed, stepper))
@@ -82,11 +83,8 @@ class TimedPlan:
 
     def _locate(self, now: float) -> tuple[int, float]:
         elapsed = now - self.start
-        i = self._within(math.floor(elapsed / self.step + 1e-9))
+        i = clamp(math.floor(elapsed / self.step + 1e-9), 0, self.intervals - 1)
         return i, elapsed - i * self.step
-
-    def _within(self, i: int) -> int:
-        return 0 if i < 0 else i if i < self.intervals else self.intervals - 1
 
 
 def _difference(state: Array, nominal: Array) -> Array:
