@@ -46,7 +46,7 @@ setup(
     },
     entry_points={
         'console_scripts': [
-            f'msnmpc = {NAME}.cli.main:main',
+            f'msnmpc = {NAME}.__main__:command',
             f'msnmpc_controller = {NAME}.ros.main:controller',
             f'msnmpc_simulator = {NAME}.ros.main:simulator',
             f'msnmpc_path_publisher = {NAME}.ros.main:path_publisher',

@@ -131,7 +131,9 @@ def test_track_drives_to_the_end_of_a_path_and_reports(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != 'linux', reason='reads /proc')
-@pytest.mark.parametrize(('number', 'code'), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ('number', 'code'), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]
+)
 def test_track_leaves_no_process_however_it_ends(number, code):
     with Rig() as rig:
         process = track(rig)
@@ -140,6 +142,27 @@ def test_track_leaves_no_process_however_it_ends(number, code):
         rig.wait(lambda: process.popen.poll() is not None and not nodes_of(process))
         assert process.popen.returncode == code
         assert 'Traceback' not in process.output
+
+
+CTRL_C_INSIDE_RCLPY = """
+import runpy, signal
+from trajectory_msgs.msg import JointTrajectory
+
+def construct(self, construct=JointTrajectory.__init__):  # rclpy's C code calls it
+    signal.raise_signal(signal.SIGINT)
+    construct(self)
+
+JointTrajectory.__init__ = construct
+runpy.run_module('msnmpc_ros', run_name='__main__')
+"""
+
+
+def test_track_takes_ctrl_c_in_the_middle_of_a_message():
+    with Rig() as rig:
+        process = rig.run([sys.executable, '-c', CTRL_C_INSIDE_RCLPY, 'track'])
+        rig.wait(lambda: process.popen.poll() is not None)
+        assert (process.popen.returncode, process.output) == (130, 'msnmpc: interrupted\n')
+        assert not nodes_of(process)
 
 
 def test_track_passes_on_what_a_node_refuses():

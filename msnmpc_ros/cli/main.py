@@ -18,6 +18,7 @@ from typing import Any, NoReturn
 from msnmpc_ros.cli.subcommand import OutputFile, Result
 from msnmpc_ros.config import load_config
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.interrupts import INTERRUPTED
 
 SUBCOMMANDS = {
     'track': 'drive the simulated car with the three ROS nodes, over real DDS',
@@ -26,7 +27,7 @@ SUBCOMMANDS = {
     'check': 'tell what a track file holds, and whether this car can drive it',
     'report': "draw a rosbag2 recording of a drive, and estimate the car's parameters",
 }
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT = 1, 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,7 +1,6 @@
 """`msnmpc track`: the launch file's three nodes over real DDS, where `ros2 launch` is missing."""
 
 import argparse
-import signal
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,7 +38,6 @@ def run(args: argparse.Namespace, config: Config) -> Result:
     from msnmpc_ros.ros.session import drive_over_dds, wired
 
     config, remark = wired(config)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     file = f'./{track}' if track == NO_TRACK else track
     with progress_bar('driving') as bar:
         show = bar if sys.stderr.isatty() else _in_lines(args.duration)

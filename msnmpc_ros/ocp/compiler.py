@@ -11,6 +11,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from msnmpc_ros.interrupts import deferred_interrupts
+
 _FLAGS = ('-O1', '-fno-math-errno', '-fPIC', '-shared')
 
 
@@ -64,7 +66,7 @@ def _load_cached(key: str) -> ctypes.CDLL | None:
 
 
 def _compile(compiler: list[str], source: str, key: str) -> ctypes.CDLL:
-    with tempfile.TemporaryDirectory(prefix='msnmpc_') as folder:
+    with deferred_interrupts(), tempfile.TemporaryDirectory(prefix='msnmpc_') as folder:
         source_file, built = Path(folder, 'sweeps.c'), Path(folder, f'{key}.so')
         source_file.write_text(source)
         _run([*compiler, *_FLAGS, str(source_file), '-o', str(built), '-lm'])

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.signals import Mode
+from msnmpc_ros.interrupts import deferred_interrupts, raise_if_interrupted
 from msnmpc_ros.reference.route import Route
 from msnmpc_ros.ros.isolation import isolated
 from msnmpc_ros.ros.launch_plan import missing_output, plan_nodes
@@ -45,6 +46,7 @@ def drive_over_dds(
     namespace = f'/track_{os.getpid()}'  # another run may have drawn the same domain
     controller, publisher, simulator = plan_nodes(config, track, 'builtin', 'map', False)
     with (
+        deferred_interrupts(),
         isolated() as folder,
         closing(NodeProcesses(folder, namespace)) as processes,
         own_node('msnmpc_track', namespace) as (node, executor),
@@ -58,6 +60,7 @@ def drive_over_dds(
             review_at = time.monotonic() + _REVIEW_PERIOD
             while time.monotonic() < review_at:
                 executor.spin_once(timeout_sec=_REVIEW_PERIOD)
+            raise_if_interrupted()
             if unstarted and recorder.hears_both:  # the car moves off once it has the path
                 processes.start(unstarted.pop())
             on_progress(min(recorder.time / duration, 1.0))

@@ -11,6 +11,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.signals import Counters
+from msnmpc_ros.interrupts import deferred_interrupts
 
 LOG_COLUMNS = ('t', 'x', 'y', 'yaw', 'speed', 'steer', 'accel', 'steer_rate', 'lateral_error')
 
@@ -86,7 +87,7 @@ class Run:
     def write_log(self, path: Path) -> None:
         """Write the samples as CSV, with the columns LOG_COLUMNS and every digit kept."""
         table = np.column_stack([self.t, self.states, self.controls, self.lateral_errors])
-        with path.open('w', newline='') as file:
+        with deferred_interrupts(), path.open('w', newline='') as file:
             writer = csv.writer(file, lineterminator='\n')
             writer.writerow(LOG_COLUMNS)
             writer.writerows(row.tolist() for row in table)

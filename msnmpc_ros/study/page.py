@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from msnmpc_ros.config import PARAMETERS, Config
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.interrupts import deferred_interrupts
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: #f3f5f7; margin: 0 }
@@ -100,7 +101,8 @@ def write_page(path: Path, title: str, sections: Sequence[Section], subtitle: st
 def write_bytes(path: Path, content: bytes) -> None:
     """Write a finished page or picture, or raise InputError."""
     try:
-        Path(path).write_bytes(content)
+        with deferred_interrupts():
+            Path(path).write_bytes(content)
     except OSError as error:
         raise InputError(f'cannot write {path}: {error.strerror}') from error
 

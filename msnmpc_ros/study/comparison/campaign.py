@@ -1,10 +1,6 @@
 """Every trial of the comparison, run in parallel, and the figures that come of them."""
 
-import multiprocessing
-import os
-import signal
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +10,7 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config.controller_table import SCHEMES
 from msnmpc_ros.ocp.planner import Planner
 from msnmpc_ros.study.comparison.experiment import Experiment, Outcome, Trial
+from msnmpc_ros.study.comparison.pool import abandon_if_unwanted, open_pool
 from msnmpc_ros.study.steering_laws import LAWS, SCHEDULE_KNOBS, STEERING_KNOBS, TYRE_KNOBS, Gains
 from msnmpc_ros.study.tuning import search
 
@@ -109,21 +106,15 @@ def compare(
     trials = dict.fromkeys(trial for group in groups for trial in group)
 
     Planner(experiment.config)  # compiles once, rather than in every process
-    pool = ProcessPoolExecutor(
-        _usable_cores(), multiprocessing.get_context('spawn'), _adopt, (experiment,)
-    )
-    try:
+    with open_pool(experiment) as pool:
         tunings = {law: pool.submit(_tune_and_run, law, seeds, tuning_runs) for law in LAWS}
-        runs = {trial: pool.submit(_run, trial) for trial in trials}
+        runs = {trial: pool.submit(Experiment.run, trial) for trial in trials}
         weights: dict[Any, int] = dict.fromkeys(runs.values(), 1)
         weights.update(dict.fromkeys(tunings.values(), (tuning_runs + seeds) // 2))
         done, total = 0, sum(weights.values())
-        for future in as_completed(weights):
-            future.result()
+        for future in pool.completed(weights):
             done += weights[future]
             on_progress(done / total)
-    finally:
-        pool.shutdown(cancel_futures=True)
     return Comparison(
         experiment,
         {name: [runs[trial].result() for trial in group] for name, group in table.items()},
@@ -154,35 +145,19 @@ def _varied(trial: Trial, field: str, value: Any) -> Trial:
     return replace(trial, **{field: value})
 
 
-def _usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, 'sched_getaffinity') else os.cpu_count()
-    return min(cores or 1, 8)  # more would take longer to start than they save
-
-
-# The rest runs in the pool's processes, which are each handed the experiment once.
-_experiment: Experiment
-
-
-def _adopt(experiment: Experiment) -> None:
-    global _experiment
-    _experiment = experiment
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-
-
-def _run(trial: Trial) -> Outcome:
-    return _experiment.run(trial)
-
-
-def _tune_and_run(law: str, seeds: int, budget: int) -> Tuned:
+def _tune_and_run(experiment: Experiment, law: str, seeds: int, budget: int) -> Tuned:
     knobs = {**LAWS[law].knobs, **STEERING_KNOBS, **SCHEDULE_KNOBS}
-    if _experiment.config['sim.plant'] != 'kinematic':
+    if experiment.config['sim.plant'] != 'kinematic':
         knobs.update(TYRE_KNOBS)
-    run = _experiment.run_baseline
+
+    def run(gains: Gains, seed: int) -> Outcome:
+        abandon_if_unwanted()
+        return experiment.run_baseline(law, gains, seed)
 
     def errors_of(gains: Gains) -> Array:
-        outcome = run(law, gains, _TUNING_SEED)
+        outcome = run(gains, _TUNING_SEED)
         start = outcome.errors[: -len(outcome.settled)]
         return np.append(_START_WEIGHT * start, outcome.settled)
 
     gains = search(knobs, LAWS[law].grid, errors_of, budget)
-    return Tuned(gains, [run(law, gains, seed) for seed in range(seeds)])
+    return Tuned(gains, [run(gains, seed) for seed in range(seeds)])

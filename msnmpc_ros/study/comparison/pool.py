@@ -1,0 +1,96 @@
+"""Processes that work on one experiment, and end with the process that started them."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+from msnmpc_ros.interrupts import deferred_interrupts, raise_if_interrupted
+from msnmpc_ros.study.comparison.experiment import Experiment
+
+_REVIEW_PERIOD = 0.1  # s
+
+
+class Pool:
+    def __init__(self, executor: ProcessPoolExecutor) -> None:
+        self._executor = executor
+
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Have `task(experiment, *arguments)` called."""
+        with _ctrl_c_blocked():  # a process that starts here inherits that
+            return self._executor.submit(_call, task, *arguments)
+
+    def completed(self, futures: Iterable[Future[Any]]) -> Iterator[Future[Any]]:
+        """Yield each future when it has its result, and raise the first error of any."""
+        waiting = set(futures)
+        while waiting:
+            done, waiting = wait(waiting, _REVIEW_PERIOD, FIRST_COMPLETED)
+            raise_if_interrupted()
+            for future in done:
+                future.result()
+                yield future
+
+
+@contextmanager
+def open_pool(experiment: Experiment) -> Iterator[Pool]:
+    """Yield a process for each core. Leaving the block drops the work that is left."""
+    context = multiprocessing.get_context('spawn')
+    with deferred_interrupts():
+        unwanted = context.RawValue('b', False)
+        executor = ProcessPoolExecutor(_usable_cores(), context, _adopt, (experiment, unwanted))
+        try:
+            yield Pool(executor)
+        finally:
+            unwanted.value = True
+            executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _ctrl_c_blocked() -> Iterator[None]:
+    if not hasattr(signal, 'pthread_sigmask'):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, 'sched_getaffinity') else os.cpu_count()
+    return min(cores or 1, 8)  # more would take longer to start than they save
+
+
+# The rest runs in the pool's processes, which are each handed the experiment once.
+_experiment: Experiment
+_unwanted: Any
+
+
+def abandon_if_unwanted() -> None:
+    """End a long task whose result nobody waits for any more."""
+    if _unwanted.value:
+        raise CancelledError
+
+
+def _adopt(experiment: Experiment, unwanted: Any) -> None:
+    global _experiment, _unwanted
+    _experiment, _unwanted = experiment, unwanted
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """The executor's processes would wait for ever for a parent that was killed."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _call(task: Callable[..., Any], *arguments: Any) -> Any:
+    abandon_if_unwanted()
+    return task(_experiment, *arguments)
