@@ -19,7 +19,7 @@ def start(prelude, *words, **environment):
     script = [
         'import os, runpy, signal, sys, time',
         'signal.signal(signal.SIGINT, signal.default_int_handler)',
-        'def ctrl_c(): os.killpg(0, signal.SIGINT); signal.raise_signal(signal.SIGINT)',
+        'def ctrl_c(): signal.raise_signal(signal.SIGINT)',
         prelude,
         "runpy.run_module('msnmpc_ros', run_name='__main__')",
     ]
@@ -109,9 +109,19 @@ def test_insisting_ends_a_command_that_is_stuck(tmp_path):
     assert outcome(process) == INTERRUPTED
 
 
-def test_compare_takes_ctrl_c_while_its_processes_start():
-    prelude = after_call('concurrent.futures', 'ProcessPoolExecutor', 'submit', 'ctrl_c()')
-    assert outcome(start(prelude, 'compare')) == INTERRUPTED
+CTRL_C_FROM_THE_FIRST_WORKER = """
+import contextlib, os, signal, sys
+if '--multiprocessing-fork' in sys.orig_argv:
+    with contextlib.suppress(FileExistsError):
+        os.mkdir(__file__ + '.done')
+        os.killpg(0, signal.SIGINT)
+"""
+
+
+def test_compare_takes_ctrl_c_while_its_processes_start(tmp_path):
+    (tmp_path / 'sitecustomize.py').write_text(CTRL_C_FROM_THE_FIRST_WORKER)
+    folders = os.pathsep.join([str(tmp_path), *sys.path])
+    assert outcome(start('', 'compare', PYTHONPATH=folders)) == INTERRUPTED
 
 
 def test_compare_leaves_no_process_when_it_is_killed():

@@ -149,6 +149,7 @@ import runpy, signal
 from trajectory_msgs.msg import JointTrajectory
 
 def construct(self, construct=JointTrajectory.__init__):  # rclpy's C code calls it
+    JointTrajectory.__init__ = construct
     signal.raise_signal(signal.SIGINT)
     construct(self)
 

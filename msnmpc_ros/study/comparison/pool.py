@@ -21,6 +21,7 @@ class Pool:
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """Have `task(experiment, *arguments)` called."""
+        raise_if_interrupted()
         with _ctrl_c_blocked():  # a process that starts here inherits that
             return self._executor.submit(_call, task, *arguments)
 
