@@ -10,7 +10,7 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config.controller_table import SCHEMES
 from msnmpc_ros.ocp.planner import Planner
 from msnmpc_ros.study.comparison.experiment import Experiment, Outcome, Trial
-from msnmpc_ros.study.comparison.pool import abandon_if_unwanted, open_pool
+from msnmpc_ros.study.comparison.pool import abandon_if_unwanted, completed, open_pool
 from msnmpc_ros.study.steering_laws import LAWS, SCHEDULE_KNOBS, STEERING_KNOBS, TYRE_KNOBS, Gains
 from msnmpc_ros.study.tuning import search
 
@@ -112,7 +112,7 @@ def compare(
         weights: dict[Any, int] = dict.fromkeys(runs.values(), 1)
         weights.update(dict.fromkeys(tunings.values(), (tuning_runs + seeds) // 2))
         done, total = 0, sum(weights.values())
-        for future in pool.completed(weights):
+        for future in completed(weights):
             done += weights[future]
             on_progress(done / total)
     return Comparison(

@@ -4,9 +4,10 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from msnmpc_ros.interrupts import deferred_interrupts, raise_if_interrupted
@@ -25,16 +26,6 @@ class Pool:
         with _ctrl_c_blocked():  # a process that starts here inherits that
             return self._executor.submit(_call, task, *arguments)
 
-    def completed(self, futures: Iterable[Future[Any]]) -> Iterator[Future[Any]]:
-        """Yield each future when it has its result, and raise the first error of any."""
-        waiting = set(futures)
-        while waiting:
-            done, waiting = wait(waiting, _REVIEW_PERIOD, FIRST_COMPLETED)
-            raise_if_interrupted()
-            for future in done:
-                future.result()
-                yield future
-
 
 @contextmanager
 def open_pool(experiment: Experiment) -> Iterator[Pool]:
@@ -48,6 +39,26 @@ def open_pool(experiment: Experiment) -> Iterator[Pool]:
         finally:
             unwanted.value = True
             executor.shutdown(cancel_futures=True)
+
+
+def completed(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
+    """Yield each future when it has its result, and raise the first error of any.
+
+    Unlike `as_completed`, this sees a deferred signal while it waits.
+    """
+    done: SimpleQueue[Future[Any]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        raise_if_interrupted()
+        try:
+            future = done.get(timeout=_REVIEW_PERIOD)
+        except Empty:
+            continue
+        future.result()
+        left -= 1
+        yield future
 
 
 @contextmanager
