@@ -7,7 +7,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / 'msnmpc_ros'
-LEVELS = dict.fromkeys(['arrays', 'errors', 'interrupts', 'share'], 0)
+LEVELS = dict.fromkeys(['arrays', 'errors', 'interrupts', 'scalars', 'share'], 0)
 LEVELS |= {'config': 1, 'ocp': 2, 'reference': 2}
 LEVELS |= {'control': 3, 'sim': 4, 'study': 5, 'ros': 6, 'cli': 7, '__init__': 8, '__main__': 8}
 MODULES = sorted(PACKAGE.rglob('*.py'))

@@ -10,10 +10,10 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.limits import clamp
 from msnmpc_ros.ocp.model import INTEGRATORS
 from msnmpc_ros.reference.leg import Leg
 from msnmpc_ros.reference.limits import Limits
+from msnmpc_ros.scalars import clamp
 
 _HEADING_ERROR = 0.25  # rad
 _MERGE_TIME = 1.0  # s for the distance to fall by a factor of e, at speed

@@ -7,10 +7,10 @@ from bisect import bisect_right
 import numpy as np
 
 from msnmpc_ros.arrays import Array
-from msnmpc_ros.control.limits import clamp
 from msnmpc_ros.control.timed_plan import TimedPlan
 from msnmpc_ros.ocp.model import STEER, YAW, X, Y
 from msnmpc_ros.reference.progress import Progress
+from msnmpc_ros.scalars import clamp
 
 _RUNOUT_POINTS = 60
 _STEER_TIME = 0.1  # s to close a gap in the angle
@@ -70,7 +70,7 @@ class BrakingSteer:
 
     def _at(self, s: float) -> list[float]:
         lengths = self._lengths
-        i = min(max(bisect_right(lengths, s) - 1, 0), len(lengths) - 2)
+        i = clamp(bisect_right(lengths, s) - 1, 0, len(lengths) - 2)
         share = clamp((s - lengths[i]) / (lengths[i + 1] - lengths[i] + 1e-12), 0.0, 1.0)
         return [a + share * (b - a) for a, b in zip(*self._points[i : i + 2], strict=True)]
 

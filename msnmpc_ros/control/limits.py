@@ -1,16 +1,9 @@
 """The car's limits, as the timer applies them."""
 
-from typing import TypeVar
-
 from msnmpc_ros.config import Config
+from msnmpc_ros.scalars import clamp
 
 _SETTLE = 0.08  # s: the last of the speed is taken off gently, or noise would rock the car
-_Number = TypeVar('_Number', int, float)
-
-
-def clamp(value: _Number, low: _Number, high: _Number) -> _Number:
-    """Keep a number within two others."""
-    return low if value < low else high if value > high else value
 
 
 class Limits:

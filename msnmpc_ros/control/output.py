@@ -4,9 +4,10 @@ import math
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.limits import Limits, clamp
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.signals import Command
 from msnmpc_ros.ocp.model import SPEED, STEER
+from msnmpc_ros.scalars import clamp
 
 # How far a target may run from the car's state. Beyond lies wind-up; within, integral action.
 _SPEED_LEASH, _SPEED_LEASH_SHARE = 0.3, 0.15

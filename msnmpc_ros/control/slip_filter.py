@@ -8,11 +8,11 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import PARAMETERS, Config
-from msnmpc_ros.control.limits import clamp
 from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.ocp.dynamic import LATERAL_SPEED, YAW_RATE, DynamicModel
 from msnmpc_ros.ocp.model import SPEED, STEER, YAW
 from msnmpc_ros.ocp.stepper import BufferedFunction
+from msnmpc_ros.scalars import clamp
 
 # The model's states, then log factors on what is learnt, then the steering sensor's offset.
 _LEARNT = ('cornering_stiffness_front', 'cornering_stiffness_rear', 'friction')

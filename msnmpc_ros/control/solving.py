@@ -13,6 +13,7 @@ from msnmpc_ros.control.timed_plan import TimedPlan
 from msnmpc_ros.ocp.model import SPEED, STEER, YAW
 from msnmpc_ros.ocp.planner import MODELS, Planner
 from msnmpc_ros.ocp.stepper import Stepper
+from msnmpc_ros.scalars import clamp
 
 # (start time, state at that time) -> x_ref, u_ref of the five kinematic states. Runs on the worker.
 Window = Callable[[float, Array], tuple[Array, Array]]
@@ -55,7 +56,7 @@ class Solver:
             planner.configure(config)
             self._configured = config
         x0 = self._predict(request)
-        j = min(max(current.index(request.start), 0), current.intervals) if current else 0
+        j = clamp(current.index(request.start), 0, current.intervals) if current else 0
         if request.window is not None:
             x_ref, u_ref = self._model.complete_reference(
                 *request.window(request.start, x0), config

@@ -6,9 +6,9 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.limits import clamp
 from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.ocp.model import STEER
+from msnmpc_ros.scalars import clamp
 
 _OFFSET_SHARE = 0.3  # a sensor's offset is constant, so it is learnt more slowly than the angle
 

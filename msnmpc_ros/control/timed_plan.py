@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.limits import clamp
 from msnmpc_ros.ocp.model import SPEED, STEER, YAW
 from msnmpc_ros.ocp.plan import Plan
 from msnmpc_ros.ocp.planner import MODELS
 from msnmpc_ros.ocp.stepper import Stepper
+from msnmpc_ros.scalars import clamp
 
 
 @dataclass(eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.reference.curve import Curve
 from msnmpc_ros.reference.limits import Limits
+from msnmpc_ros.scalars import clamp
 
 # A small speed error fades with this time constant. Were it removed at once, the reference
 # acceleration would pass on the odometry's noise, magnified.
@@ -108,7 +109,7 @@ class Profile:
             # A lower top speed can wait for ordinary braking. A bend or the goal cannot.
             urgent = (speed**2 - profile) * (profile < 0.999 * limits.speed**2)
             needed = max((urgent / np.maximum(ahead, fade)).max(), speed**2 / to_goal) / 2
-            budget = 2 * min(max(needed, limits.decel), limits.decel_hard) * ahead
+            budget = 2 * clamp(needed, limits.decel, limits.decel_hard) * ahead
             squares = np.maximum.accumulate(squares + budget) - budget
         squares = np.maximum(squares, 0.0)
         if ahead[-1] >= to_goal - 1e-9:

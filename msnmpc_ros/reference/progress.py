@@ -8,6 +8,7 @@ import numpy as np
 from msnmpc_ros.reference.leg import Leg
 from msnmpc_ros.reference.locator import Place, misfits
 from msnmpc_ros.reference.route import Route
+from msnmpc_ros.scalars import clamp
 
 _WALK_MAX = 2000  # rows in one update
 _FACING_AWAY = 2.0  # rad; a car that is merely across the path drives forwards
@@ -172,7 +173,7 @@ class Progress:
         """Lead to the start on its tangent, its bend or between: whichever is nearest the car."""
         leg = self.leg
         left, steerable = leg.direction * self.lateral_error, leg.limits.curvature
-        at_start = min(max(leg.curve.curvature.item(0), -steerable), steerable)
+        at_start = clamp(leg.curve.curvature.item(0), -steerable, steerable)
         through_car = 2 * left / (behind**2 + left**2 + 1e-18)
         bend = self.run_in = sorted((0.0, through_car, at_start))[1]
         self.before_start = behind

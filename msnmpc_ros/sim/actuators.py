@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.scalars import clamp
 from msnmpc_ros.sim.plant import Plant
 
 _SERVO_PERIOD = 0.01  # s
@@ -48,13 +49,13 @@ class Servos:
         count = max(1, math.ceil(dt / _SERVO_PERIOD - 1e-9))
         h = dt / count
         speed_gain, steer_gain = _lag_gain(self._speed_lag, h), _lag_gain(self._steer_lag, h)
-        wheels = min(max(steer, -self._steer_max), self._steer_max) + self._offset
+        wheels = clamp(steer, -self._steer_max, self._steer_max) + self._offset
         for _ in range(count):
             state = self._plant.state
             # The brakes are as strong in reverse as they are forwards.
             accel_max = max(self._accel_max, -self._accel_min) if state[3] < 0 else self._accel_max
-            accel = min(max(speed_gain * (speed - state[3]), self._accel_min), accel_max)
-            rate = min(max(steer_gain * (wheels - state[4]), -self._rate_max), self._rate_max)
+            accel = clamp(speed_gain * (speed - state[3]), self._accel_min, accel_max)
+            rate = clamp(steer_gain * (wheels - state[4]), -self._rate_max, self._rate_max)
             self._plant.step(accel, rate, h)
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.scalars import clamp
 from msnmpc_ros.sim.plant import Plant, State, true_wheelbase
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ class CommonRoadPlant:
                 longest = min(longest, _STABLE_STEP / self._model.fastest_rate(self._x))
             step = left / max(1, math.ceil(left / longest - 1e-9))
             self._x = _runge_kutta(rates, self._x, inputs, step)
-            self._x[2] = min(max(self._x[2], steering.min), steering.max)
+            self._x[2] = clamp(self._x[2], steering.min, steering.max)
             left -= step
             self._change_model()
 

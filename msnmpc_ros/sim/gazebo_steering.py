@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
+from msnmpc_ros.scalars import clamp
+
 _STRAIGHT = 0.001  # rad/s; under this yaw rate the plugin centres the wheels
 
 
@@ -43,7 +45,7 @@ class AckermannSteering:
             return 0.0
         if linear_x == 0.0:
             return math.copysign(tightest, angular_z)
-        return min(max(angular_z / linear_x, -tightest), tightest)
+        return clamp(angular_z / linear_x, -tightest, tightest)
 
     def wheel_rates(self, linear_x: float, curvature: float) -> list[float]:
         """Return the rear wheels' spin, rad/s."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msnmpc_ros.arrays import Array
+from msnmpc_ros.scalars import clamp
 from msnmpc_ros.study.recording.fitting import Fit, Unknown, block_means, fit, rms
 from msnmpc_ros.study.recording.responses import Actuator, Motion, SpeedModel, TurnModel, smoothed
 from msnmpc_ros.study.recording.series import Series
@@ -111,7 +112,7 @@ def _fit_turn(
     plain = {'wheelbase': 1.0, 'steer_offset': 0.0}
     per_metre = model.predicted({**plain, **starts[0]})[used]
     ratio = (rms(per_metre) + 1e-6) / (rms(_yaw_rate(model.motion)[used]) + 1e-6)
-    plain['wheelbase'] = wheelbase = min(max(ratio, 0.1), 10)
+    plain['wheelbase'] = wheelbase = clamp(ratio, 0.1, 10)
     unknowns = {'wheelbase': Unknown(0.02, 20, 0.05 * wheelbase), **unknowns}
     if not model.integrates:
         unknowns['steer_offset'] = Unknown(-0.3, 0.3, 0.01)
