@@ -6,8 +6,10 @@ from collections.abc import Callable
 from msnmpc_ros.config import Config
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.scalars import clamp
-from msnmpc_ros.sim.flaws import Flaws
-from msnmpc_ros.sim.plants.plant import Plant
+from msnmpc_ros.sim.flaws import ROAD_FLAWS, SIDE_FORCES, Flaws
+from msnmpc_ros.sim.plants.plant import Plant, TyrePlant, true_wheelbase
+from msnmpc_ros.sim.processes import oscillate
+from msnmpc_ros.sim.road import Road
 from msnmpc_ros.units import GRAVITY
 
 _SERVO_PERIOD = 0.01  # s
@@ -17,7 +19,7 @@ Motion = Callable[[float], None]
 
 
 def command_kind(config: Config) -> str:
-    """Return what the simulated car takes: 'acceleration', 'speed_angle' or 'twist'."""
+    """Return what the simulated car takes: a choice of `sim.command` other than 'auto'."""
     kind = config.sim.command
     has_lag = config.sim.steer_lag > 0 or config.sim.speed_lag > 0
     is_flawed = has_lag or config.sim.flaws != 'none'
@@ -35,51 +37,116 @@ def command_kind(config: Config) -> str:
 
 
 class Servos:
-    """A drive and a steering servo: first-order lags, no faster than the car's limits."""
+    """A drive and a steering servo: lags, no faster than the car's limits, on a road."""
 
     def __init__(self, plant: Plant, config: Config, flaws: Flaws) -> None:
-        self._plant, self._limits, self.flaws = plant, config.limits, flaws
+        self._plant, self._limits = plant, config.limits
+        self._tyres = plant if isinstance(plant, TyrePlant) else None
+        self._road = Road(true_wheelbase(config), config.sim.seed)
+        self._is_disturbed = False
+        self.flaws = flaws
         self.reset()
+
+    @property
+    def flaws(self) -> Flaws:
+        return self._flaws
+
+    @flaws.setter
+    def flaws(self, flaws: Flaws) -> None:
+        if self._tyres:
+            self._tyres.friction = flaws.friction
+        elif needy := [name for name in ('friction', *SIDE_FORCES) if getattr(flaws, name)]:
+            raise InputError(
+                f'sim.{needy[0]} needs the kinematic plant with tyres that slip, '
+                'which sim.stiffness or sim.flaws gives it'
+            )
+        self._flaws = flaws
+        # This stays set, so that a force which is taken away goes back to zero.
+        self._is_disturbed |= any(getattr(flaws, name) for name in ROAD_FLAWS)
 
     def reset(self) -> None:
         """Forget what has been asked for."""
         self._slack = 0.0  # how far the servo has turned within the play
+        self._wander = 0.0  # how far the road has turned the wheels
         self._accel = self._steer_rate = 0.0
 
     @property
     def angle(self) -> float:
         """Where the servo stands, in the units of its command."""
-        flaws = self.flaws
-        return (self._plant.state[4] - flaws.steer_offset) / flaws.steer_gain + self._slack
+        return self._flaws.servo_angle(self._plant.state[4] - self._wander) + self._slack
 
     def follow(self, speed: float, steer: float, dt: float) -> None:
         """Move the plant on by `dt` towards a speed and a steering angle."""
-        flaws, limits, (count, h) = self.flaws, self._limits, _steps(dt)
-        speed_gain, steer_gain = _lag_gain(flaws.speed_lag, h), _lag_gain(flaws.steer_lag, h)
-        speed = flaws.speed_gain * speed if abs(speed) >= flaws.dead_band else 0.0
-        steer, rate_max = clamp(steer, -limits.steer_max, limits.steer_max), limits.steer_rate_max
+        count, h = _steps(dt)
         for _ in range(count):
-            actual = self._plant.state[3]
-            # The brakes are as strong in reverse as they are forwards.
-            accel_max = max(limits.accel_max, -limits.accel_min) if actual < 0 else limits.accel_max
-            accel = clamp(speed_gain * (speed - actual), limits.accel_min, accel_max)
-            self._move(accel, clamp(steer_gain * (steer - self.angle), -rate_max, rate_max), h)
+            self._move(self._accel_towards(speed, h), self._rate_towards(steer, h), h)
 
     def obey(self, accel: float, steer_rate: float, dt: float) -> None:
         """Move the plant on by `dt` under an acceleration and a steering rate, with no limits."""
-        flaws = self.flaws
-        count, h = _steps(dt) if flaws.speed_lag or flaws.steer_lag else (1, dt)
+        flaws = self._flaws
+        varies = flaws.speed_lag or flaws.steer_lag or flaws.steer_asymmetry or self._is_disturbed
+        count, h = _steps(dt) if varies else (1, dt)
         for _ in range(count):
-            self._accel = _lagged(self._accel, flaws.speed_gain * accel, flaws.speed_lag, h)
-            self._steer_rate = _lagged(self._steer_rate, steer_rate, flaws.steer_lag, h)
-            self._move(self._accel, self._steer_rate, h)
+            self._move(self._lagged_accel(accel, h), self._lagged_rate(steer_rate, h), h)
+
+    def follow_angle(self, accel: float, steer: float, dt: float) -> None:
+        """Move the plant on by `dt` under an acceleration, and towards a steering angle."""
+        count, h = _steps(dt)
+        for _ in range(count):
+            self._move(self._lagged_accel(accel, h), self._rate_towards(steer, h), h)
+
+    def follow_speed(self, speed: float, steer_rate: float, dt: float) -> None:
+        """Move the plant on by `dt` towards a speed, and under a steering rate."""
+        count, h = _steps(dt)
+        for _ in range(count):
+            self._move(self._accel_towards(speed, h), self._lagged_rate(steer_rate, h), h)
+
+    def _lagged_accel(self, accel: float, h: float) -> float:
+        flaws = self._flaws
+        self._accel = _lagged(self._accel, flaws.speed_gain * accel, flaws.speed_lag, h)
+        return self._accel
+
+    def _lagged_rate(self, steer_rate: float, h: float) -> float:
+        self._steer_rate = _lagged(self._steer_rate, steer_rate, self._flaws.steer_lag, h)
+        return self._steer_rate
+
+    def _accel_towards(self, speed: float, h: float) -> float:
+        flaws, limits, actual = self._flaws, self._limits, self._plant.state[3]
+        speed = flaws.speed_gain * speed if abs(speed) >= flaws.dead_band else 0.0
+        # The brakes are as strong in reverse as they are forwards.
+        accel_max = max(limits.accel_max, -limits.accel_min) if actual < 0 else limits.accel_max
+        return clamp(_lag_gain(flaws.speed_lag, h) * (speed - actual), limits.accel_min, accel_max)
+
+    def _rate_towards(self, steer: float, h: float) -> float:
+        lag, damping, angle = self._flaws.steer_lag, self._flaws.steer_damping, self.angle
+        lock, rate_max = self._limits.steer_max, self._limits.steer_rate_max
+        steer = clamp(steer, -lock, lock)
+        if not (damping and lag):
+            return clamp(_lag_gain(lag, h) * (steer - angle), -rate_max, rate_max)
+        # At this frequency, a second-order servo trails a ramp by as much as the first-order one.
+        error, rate = oscillate(angle - steer, self._steer_rate, 2 * damping / lag, damping, h)
+        self._steer_rate = clamp(rate, -rate_max, rate_max) if abs(steer + error) < lock else 0.0
+        return clamp((clamp(steer + error, -lock, lock) - angle) / h, -rate_max, rate_max)
 
     def _move(self, accel: float, servo_rate: float, h: float) -> None:
-        flaws = self.flaws
+        flaws, road = self._flaws, self._road
         slack = clamp(self._slack + h * servo_rate, -flaws.steer_play / 2, flaws.steer_play / 2)
-        wheel_rate = flaws.steer_gain * (servo_rate - (slack - self._slack) / h)
+        linkage_rate = servo_rate - (slack - self._slack) / h
+        wheel_rate = flaws.steer_gain * linkage_rate
+        if flaws.steer_asymmetry:
+            linkage = self.angle - self._slack
+            turn = flaws.wheel_angle(linkage + h * linkage_rate) - flaws.wheel_angle(linkage)
+            wheel_rate = turn / h
         self._slack = slack
-        self._plant.step(accel - GRAVITY * math.sin(math.atan(flaws.slope)), wheel_rate, h)
+        pull = -GRAVITY * math.sin(math.atan(flaws.slope))
+        if self._is_disturbed:
+            road.advance(flaws, self._plant.state, h)
+            pull += road.forward_force
+            wheel_rate += (road.wander - self._wander) / h
+            self._wander = road.wander
+        if self._tyres:
+            self._tyres.side_force, self._tyres.forward_force = road.side_force, pull
+        self._plant.step(accel + pull, wheel_rate, h)
 
 
 def _steps(dt: float) -> tuple[int, float]:

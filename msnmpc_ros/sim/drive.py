@@ -14,6 +14,7 @@ from msnmpc_ros.reference.walls.clearance import starting_pose
 from msnmpc_ros.reference.walls.grid import Grid
 from msnmpc_ros.reference.walls.walls import NO_WALLS, Walls, walls_of_track
 from msnmpc_ros.reference.waypoints import Waypoints
+from msnmpc_ros.sim.car import Car
 from msnmpc_ros.sim.loop import ClosedLoop, Driver
 from msnmpc_ros.sim.referee import Referee, among_walls
 from msnmpc_ros.sim.run import Run
@@ -66,6 +67,7 @@ class Session:
         laps: int | None = None,
         duration: float | None = None,
         walls: Walls = NO_WALLS,
+        car: Car | None = None,
     ) -> None:
         self._config, self._route = config, route
         self._laps = laps or (math.inf if duration else 1)
@@ -78,7 +80,7 @@ class Session:
         longest = TICKS_MAX / config.control_rate
         if (duration or min(self._laps, 1e18) * route.length / config.limits.speed_max) > longest:
             raise InputError(f'a drive can last {longest:.0f} s at most at this control_rate')
-        self.loop = ClosedLoop(config, driver)
+        self.loop = ClosedLoop(config, driver, car)
         self.loop.car.reset(*starting_pose(route, walls, config))
         self.referee = Referee(route, config, self.loop.car.state)
         self._failure: str | None = None

@@ -1,6 +1,8 @@
 """How a simulated car differs from its description, and the fleets that `sim.flaws` draws from."""
 
+import math
 import random
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from msnmpc_ros.config import Config
@@ -9,7 +11,7 @@ from msnmpc_ros.sim.plants.plant import true_wheelbase
 
 @dataclass(frozen=True)
 class Flaws:
-    """SI units. The defaults are a perfect car."""
+    """SI units. The defaults are a perfect car. The `sim.*` parameters describe most of them."""
 
     delay: float = 0.0
     steer_lag: float = 0.0
@@ -28,6 +30,40 @@ class Flaws:
     heading_noise: float = 0.0
     speed_noise: float = 0.0
     yaw_rate_noise: float = 0.0
+    friction: float = 0.0  # 0 for a grip of 1 g sideways, whatever the brakes do
+    side_force: float = 0.0
+    side_slope: float = 0.0
+    side_wave: float = 0.0
+    side_gusts: float = 0.0
+    forward_wave: float = 0.0
+    forward_gusts: float = 0.0
+    steer_wander: float = 0.0
+    steer_asymmetry: float = 0.0
+    steer_damping: float = 0.0  # 0 for a first-order servo
+    jitter: float = 0.0
+    odom_latency: float = 0.0
+    position_drift: float = 0.0
+    heading_drift: float = 0.0
+    drift_time: float = 1.5
+    heading_drift_rate: float = 0.0
+    jump_size: float = 0.0
+    jump_interval: float = 8.0
+    jump_fade: float = 1.0
+    sway: float = 0.0
+    speed_threshold: float = 0.0
+    override_at: float = 0.0
+    override_duration: float = 0.0
+    override_offset: float = 0.0
+
+    def wheel_angle(self, servo: float) -> float:
+        """Return where the wheels point for a servo's angle, but for play and wander."""
+        gain = self.steer_gain * (1 + self.steer_asymmetry * math.copysign(1, servo))
+        return gain * servo + self.steer_offset
+
+    def servo_angle(self, wheels: float) -> float:
+        """The inverse of `wheel_angle`."""
+        even = (wheels - self.steer_offset) / self.steer_gain
+        return even / (1 + self.steer_asymmetry * math.copysign(1, even))
 
     @classmethod
     def of(cls, config: Config) -> 'Flaws':
@@ -36,6 +72,11 @@ class Flaws:
         given = {name: v for name, v in vars(config.sim).items() if v and hasattr(drawn, name)}
         return replace(drawn, **given)
 
+
+# The flaws that push a car sideways, which only tyres that slip give way to.
+SIDE_FORCES = ('side_force', 'side_slope', 'side_wave', 'side_gusts')
+# The flaws that a Road makes.
+ROAD_FLAWS = (*SIDE_FORCES, 'forward_wave', 'forward_gusts', 'steer_wander')
 
 FLEETS = ('small', 'cart', 'road')
 # The range of each flaw in each fleet. The small one's come from public recordings of real cars.
@@ -54,6 +95,19 @@ _RANGES = {
 }
 # Where in its range the typical car has a flaw: the middle, unless that would be no flaw at all.
 _TYPICAL = {'steer_gain': 0.2, 'steer_offset': 0.75, 'speed_gain': 0.25, 'heading_bias': 0.75}
+# The most of each trouble that a rough car has in each fleet. It draws from half to all of it.
+_ROUGH = {
+    'side_wave': (0.3, 0.7, 0.7),
+    'forward_wave': (0.4, 0.4, 0.4),
+    'steer_wander': (0.015, 0.015, 0.003),
+    'position_drift': (0.03, 0.03, 0.05),
+    'heading_drift': (0.009, 0.006, 0.003),
+    'steer_asymmetry': (0.2, 0.15, 0.1),
+    'steer_damping': (0.6, 0.6, 0.5),  # what the damping ratio lacks of 1
+    'jitter': (0.04, 0.06, 0.04),
+    'sway': (0.0, 0.012, 0.012),
+}
+_GUSTS = 0.4  # their RMS over the wave's amplitude
 
 
 def fleet_of(wheelbase: float) -> str:
@@ -67,7 +121,18 @@ def _drawn(config: Config) -> Flaws:
     values = {}
     for name, ranges in _RANGES.items():
         low, high = ranges[fleet]
-        share = draw() if config.sim.flaws == 'random' else _TYPICAL.get(name, 0.5)
+        share = _TYPICAL.get(name, 0.5) if config.sim.flaws == 'typical' else draw()
         values[name] = low + share * (high - low)
+    if config.sim.flaws == 'rough':
+        values |= _troubles(fleet, draw)
     noise = values['position_noise']
     return Flaws(**values, speed_noise=noise, yaw_rate_noise=noise / 2, heading_noise=noise / 4)
+
+
+def _troubles(fleet: int, draw: Callable[[], float]) -> dict[str, float]:
+    values = {name: most[fleet] * (1 + draw()) / 2 for name, most in _ROUGH.items()}
+    values['side_gusts'] = _GUSTS * values['side_wave']
+    values['forward_gusts'] = _GUSTS * values['forward_wave']
+    values['steer_asymmetry'] *= 1 if draw() < 0.5 else -1
+    values['steer_damping'] = 1 - values['steer_damping']
+    return values

@@ -1,6 +1,7 @@
 """A driver and a car joined in simulated time, one control tick at a step."""
 
 from array import array
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
@@ -42,6 +43,9 @@ class ClosedLoop:
         self.clock_offset = 0.0
         self.ticks = 0
         self._measurements = 0
+        # Measurements on their way to the driver: when they arrive, the steering, the odometry.
+        self._under_way: deque[tuple[float, float | None, Iterable[Odometry]]] = deque()
+        self._arrival = 0.0  # of the newest of them
         self._samples = array('d')
 
     @property
@@ -64,6 +68,7 @@ class ClosedLoop:
         car, time = self.car, self.time
         if self._measurements * car.odom_period <= time + _INSTANT:
             self._measure(time)
+        self._deliver(time)
         command = self.driver.tick(time + self.clock_offset)
         self._samples.extend((time, *car.state, command.accel, command.steer_rate))
         car.send(command)
@@ -81,10 +86,19 @@ class ClosedLoop:
             self.step()
 
     def _measure(self, time: float) -> None:
-        now = time + self.clock_offset
+        car = self.car
         self._measurements += 1
-        angle = self.car.steering()
-        if angle is not None:
-            self.driver.on_steering(angle, now)
-        for odometry in self.odometry_link(self.car.odometry(now)):
-            self.driver.on_odometry(odometry, now)
+        # A late message holds up those behind it, so that they stay in order.
+        self._arrival = max(self._arrival, time + car.odometry_lateness())
+        angle, messages = car.steering(), self.odometry_link(car.odometry(time + self.clock_offset))
+        self._under_way.append((self._arrival, angle, tuple(messages)))
+        self._deliver(time)
+
+    def _deliver(self, time: float) -> None:
+        while self._under_way and self._under_way[0][0] <= time + _INSTANT:
+            arrival, angle, messages = self._under_way.popleft()
+            now = min(arrival, time) + self.clock_offset
+            if angle is not None:
+                self.driver.on_steering(angle, now)
+            for odometry in messages:
+                self.driver.on_odometry(odometry, now)

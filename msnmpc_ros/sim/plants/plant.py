@@ -1,7 +1,7 @@
 """What a simulated vehicle offers, and the kinematic one. It shares no code with the controller."""
 
 import math
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from msnmpc_ros.config import Config
 
@@ -30,6 +30,15 @@ class Plant(Body, Protocol):
 
     def step(self, accel: float, steer_rate: float, dt: float) -> None:
         """Move on by `dt`, however long, with both inputs held."""
+
+
+@runtime_checkable
+class TyrePlant(Plant, Protocol):
+    """A plant that gives way to a side force. These hold until they are set again."""
+
+    friction: float
+    side_force: float  # m/s^2, to the left
+    forward_force: float  # m/s^2: the part of a step's acceleration that is not the tyres' work
 
 
 class TwistPlant(Body, Protocol):
