@@ -1,6 +1,7 @@
 """The simulator node: commands into the simulated car, and its odometry out."""
 
 import math
+from collections import deque
 from typing import Any
 
 from nav_msgs.msg import Odometry
@@ -11,6 +12,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.config.settings import SIM_PARAMETERS
+from msnmpc_ros.control import signals
+from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.route import build_route
 from msnmpc_ros.reference.track_file import default_track, read_track
 from msnmpc_ros.reference.walls.clearance import starting_pose
@@ -27,6 +30,7 @@ from msnmpc_ros.sim.car import Car
 TRUTH_TOPIC = '_truth'  # hidden: t, x, y, yaw, speed and steer without noise, for `msnmpc track`
 _STEP_MAX = 1.0  # s; a longer gap is a jump of the clock, not time that the car drove
 _CLOCK_RATE_MIN = 100.0  # Hz
+_LATE_PERIOD = 0.005  # s: how finely late odometry is timed
 
 
 class SimulatorNode(ConfiguredNode):
@@ -48,6 +52,10 @@ class SimulatorNode(ConfiguredNode):
         self._subscribe_to_commands()
 
         self._time = 0.0  # the ROS time of the car's state
+        # When each late measurement is due, its odometry and its steering angle.
+        self._under_way: deque[tuple[float, signals.Odometry, float | None]] = deque()
+        if self._car.flaws.odom_latency or self._car.flaws.jitter:
+            self.create_timer(_LATE_PERIOD, self._publish_late, clock=self.steady_clock)
         period = self._car.odom_period
         if self.options['publish_clock']:
             # The controller's timer can only fire when the clock moves.
@@ -64,8 +72,10 @@ class SimulatorNode(ConfiguredNode):
             kind, topic, callback = JointTrajectory, 'cmd', self._on_cmd
         elif self._car.kind == 'speed_angle':
             kind, topic, callback = ackermann_type(), 'drive', self._on_drive
-        else:
+        elif self._car.kind == 'twist':
             kind, topic, callback = twist_type(self.config), 'cmd_vel', self._on_twist
+        else:
+            raise InputError(f'the simulator node has no topic for sim.command={self._car.kind}')
         self.create_subscription(kind, topic, callback, qos.BEST_EFFORT)
 
     def _on_cmd(self, message: Any) -> None:
@@ -108,16 +118,27 @@ class SimulatorNode(ConfiguredNode):
     def _measure(self) -> None:
         self._catch_up()
         odometry = self._car.odometry(self._time, self.options['frame'])
+        if lateness := self._car.odometry_lateness():
+            self._under_way.append((self._car.time + lateness, odometry, self._car.steering()))
+        else:
+            self._publish(odometry, self._car.steering())
+        if self._truth.get_subscription_count():
+            self._truth.publish(Float64MultiArray(data=[self._time, *map(float, self._car.state)]))
+
+    def _publish_late(self) -> None:
+        self._catch_up()
+        while self._under_way and self._under_way[0][0] <= self._car.time:
+            self._publish(*self._under_way.popleft()[1:])
+
+    def _publish(self, odometry: signals.Odometry, angle: float | None) -> None:
         message = odometry_message(odometry)
         self._odometry.publish(message)
         self._body.publish(message.header, odometry.x, odometry.y, odometry.yaw)
-        names, angle = list(self.config.odom.steering_joints), self._car.steering()
+        names = list(self.config.odom.steering_joints)
         if names and angle is not None:
-            header = Header(stamp=time_message(self._time))
+            header = Header(stamp=time_message(odometry.stamp))
             positions = [float(angle)] * len(names)
             self._joints.publish(JointState(header=header, name=names, position=positions))
-        if self._truth.get_subscription_count():
-            self._truth.publish(Float64MultiArray(data=[self._time, *map(float, self._car.state)]))
 
 
 def _start_pose(track: str, map_file: str, config: Config) -> list[float]:
