@@ -90,7 +90,10 @@ class ClosedLoop:
         self._measurements += 1
         # A late message holds up those behind it, so that they stay in order.
         self._arrival = max(self._arrival, time + car.odometry_lateness())
-        angle, messages = car.steering(), self.odometry_link(car.odometry(time + self.clock_offset))
+        stamp = time + self.clock_offset
+        if stamp == 0 and self._arrival > time:
+            stamp = _INSTANT  # Zero means no stamp, and the driver would take it for fresh.
+        angle, messages = car.steering(), self.odometry_link(car.odometry(stamp))
         self._under_way.append((self._arrival, angle, tuple(messages)))
         self._deliver(time)
 

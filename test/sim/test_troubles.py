@@ -153,8 +153,8 @@ def test_late_odometry_keeps_its_stamps_and_its_order():
     car = rolling(2, odom_latency=0.04, jitter=0.05)
     ClosedLoop(config_with(), driver, car).run(6)
     stamps, places, arrivals = np.array(seen).T
-    assert np.diff(stamps) == pytest.approx(0.02) and places == pytest.approx(2 * stamps)
-    assert np.diff(arrivals).min() >= 0
+    assert np.diff(stamps) == pytest.approx(0.02) and places == pytest.approx(2 * stamps, abs=1e-6)
+    assert np.diff(arrivals).min() >= 0 and stamps[0] != 0
     assert 0.04 <= min(arrivals - stamps) < 0.045 and 0.085 < max(arrivals - stamps) <= 0.09
 
 
