@@ -14,8 +14,8 @@ from lap_problems import FINE, default_track, laps, record_lap
 from peers import DoMpc, Earlier, Library, Ours
 
 from msnmpc_ros import load_config
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.timed_plan import TimedPlan
-from msnmpc_ros.control.output.clipping import Limits
 from msnmpc_ros.ocp.models.stepper import Stepper
 from msnmpc_ros.ocp.planner import MODELS
 from msnmpc_ros.report import drawing

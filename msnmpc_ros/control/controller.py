@@ -8,26 +8,26 @@ from typing import Literal
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import PARAMETERS, Config
+from msnmpc_ros.control.actuation.inverse import InverseStage
+from msnmpc_ros.control.actuation.stage import OutputStage
 from msnmpc_ros.control.estimation.estimate import Estimate
 from msnmpc_ros.control.estimation.estimator import Estimator
-from msnmpc_ros.control.estimation.frames import FrameLink
-from msnmpc_ros.control.guidance.grounding import Grounding
+from msnmpc_ros.control.guidance.fixed_frame import FixedFrameTransform
 from msnmpc_ros.control.guidance.guide import AT_REST, Guide
 from msnmpc_ros.control.guidance.path_view import PathView
 from msnmpc_ros.control.guidance.route_builder import NOWHERE, PathSource, RouteBuilder
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.scheduler import Scheduler
 from msnmpc_ros.control.nmpc.solve_job import Window
 from msnmpc_ros.control.obstacles.carried_grids import grounded
-from msnmpc_ros.control.obstacles.lookout import Lookout, WallView
-from msnmpc_ros.control.obstacles.survey import GridSource
-from msnmpc_ros.control.output.clipping import Limits
-from msnmpc_ros.control.output.inverse import InverseStage
-from msnmpc_ros.control.output.stage import OutputStage
+from msnmpc_ros.control.obstacles.corridor_planner import GridSource
+from msnmpc_ros.control.obstacles.manager import ObstacleManager, WallView
 from msnmpc_ros.control.safety.health import HealthWatch, odometry_verdict
-from msnmpc_ros.control.safety.pilot import Controls, Pilot
+from msnmpc_ros.control.safety.monitor import TrackingMonitor
 from msnmpc_ros.control.safety.run_down import RunDown
+from msnmpc_ros.control.safety.stop_planner import Controls, StopPlanner
 from msnmpc_ros.control.safety.supervisor import Supervisor, Verdict
-from msnmpc_ros.control.safety.watchdog import Watchdog
+from msnmpc_ros.control.sensing.frames import FrameLink
 from msnmpc_ros.control.signals import (
     Command,
     Counters,
@@ -68,14 +68,17 @@ class Controller:
         self._config, self._limits = config, Limits(config)
         self._workers = [w or InlineWorker() for w in (solve_worker, path_worker, wall_worker)]
         self._counters = Counters()
-        self._frames, self._grounding = FrameLink(lookup_transform), Grounding(lookup_transform)
+        self._frames, self._fixed_frame = (
+            FrameLink(lookup_transform),
+            FixedFrameTransform(lookup_transform),
+        )
         self._estimator = Estimator(config, self._frames.newest, file_worker)
         self._routes, self._guide = RouteBuilder(self._workers[1], config), Guide(config)
         self._scheduler = Scheduler(config, self._workers[0], planner, self._counters)
         self._output, self._supervisor = _output_stage(config), Supervisor()
         self._health = HealthWatch(self._supervisor, self._estimator)
-        self._watchdog = Watchdog(config, self._supervisor.warn)
-        self._lookout = Lookout(
+        self._monitor = TrackingMonitor(config, self._supervisor.warn)
+        self._obstacles = ObstacleManager(
             config, self._workers[2], lookup_transform, self._guide, self._supervisor.warn
         )
         self._speed_limit = FULL_PACE
@@ -83,20 +86,20 @@ class Controller:
         self._time: float | None = None
         self._stalled = False
         self._estimate = Estimate(None, config)
-        self._pilot, self._run_down = Pilot(self._scheduler, config), RunDown(config)
+        self._stop_planner, self._run_down = StopPlanner(self._scheduler, config), RunDown(config)
         self._command = Command(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     def set_path(self, source: PathSource | None) -> None:
         """Follow these waypoints, or none. A callable is called for them on the path worker."""
-        self._routes.set_path(self._grounding.take(source))
+        self._routes.set_path(self._fixed_frame.take(source))
 
     def set_map(self, source: GridSource, layer: str = 'map') -> None:
         """With obstacles.enabled, keep clear of this grid in place of the layer's last."""
-        self._lookout.set_layer(layer, grounded(source, self._grounding.fixed))
+        self._obstacles.set_layer(layer, grounded(source, self._fixed_frame.fixed))
 
     def set_bound(self, side: Literal['left', 'right'], source: PathSource) -> None:
         """With obstacles.enabled, keep within this edge. One with no points is withdrawn."""
-        self._lookout.set_layer(f'{side} bound', self._grounding.fixed(source))
+        self._obstacles.set_layer(f'{side} bound', self._fixed_frame.fixed(source))
 
     def limit_speed(self, speed_max: float) -> None:
         """Drive no faster than this, in m/s. Infinity lifts the limit."""
@@ -107,7 +110,7 @@ class Controller:
         self._follow_clock(now, stalled=None)
         if not self._stalled:
             self._estimator.on_odometry(odometry, now)
-            self._grounding.on_odometry(odometry, now)
+            self._fixed_frame.on_odometry(odometry, now)
 
     def on_steering(self, angle: float, now: float) -> None:
         """Take a measured steering angle."""
@@ -117,8 +120,8 @@ class Controller:
         """False brakes and holds; true resumes from where the car is."""
         if enabled and self._disabled:
             self._estimator.try_again()
-        if enabled and (self._disabled or self._watchdog.verdict):
-            self._watchdog.release()
+        if enabled and (self._disabled or self._monitor.verdict):
+            self._monitor.release()
         self._disabled = '' if enabled else reason
 
     def configure(self, config: Config) -> None:
@@ -130,9 +133,15 @@ class Controller:
             self._guide.restart_schedule()
         self._config = self._guide.config = config
         self._limits = Limits(config)
-        for part in (self._estimator, self._routes, self._lookout, self._output, self._pilot):
+        for part in (
+            self._estimator,
+            self._routes,
+            self._obstacles,
+            self._output,
+            self._stop_planner,
+        ):
             part.configure(config)
-        self._watchdog.configure(config)
+        self._monitor.configure(config)
         self._scheduler.replan()
 
     @property
@@ -199,7 +208,7 @@ class Controller:
         self._supervisor.decide(verdict)
         command = self._send(now, state, controls)
         if verdict.mode is Mode.TRACKING and state is not None and self._guide.followed:
-            self._watchdog.watch(now, self._guide.followed, state.item(SPEED), command.steer_target)
+            self._monitor.watch(now, self._guide.followed, state.item(SPEED), command.steer_target)
         return command
 
     def _record(self, now: float, command: Command) -> None:
@@ -227,7 +236,7 @@ class Controller:
                 )
                 if new_leg:
                     self._scheduler.replan()
-        verdict = self._lookout.verdict(state, verdict)
+        verdict = self._obstacles.verdict(state, verdict)
         return None if state is None else self._frames.to_path_frame(state), verdict
 
     def _cause_to_stop(self, now: float, state: Array | None) -> Verdict | None:
@@ -246,7 +255,7 @@ class Controller:
             return Verdict(Mode.STOPPING, self._disabled, is_fault=False)
         if not self._estimator.is_fresh(now):
             return odometry_verdict(self._estimator, has_state=state is not None)
-        return self._watchdog.verdict
+        return self._monitor.verdict
 
     def _plan(
         self, now: float, state: Array | None, verdict: Verdict | None
@@ -254,9 +263,9 @@ class Controller:
         config, guide = self._estimate.config, self._guide
         if verdict is not None:
             guide.restart_schedule()
-            return verdict, self._pilot.stop(now, state, config)
+            return verdict, self._stop_planner.stop(now, state, config)
         assert state is not None
-        outcome = self._pilot.drive(now, state, config, guide.followed, self._window)
+        outcome = self._stop_planner.drive(now, state, config, guide.followed, self._window)
         if self._scheduler.ran_out:
             guide.restart_schedule()
         return outcome
@@ -268,15 +277,15 @@ class Controller:
         return self._run_down.apply(now, command, stopping, output.holding)
 
     def _window(self) -> Window:
-        pace = self._estimate.pace & self._watchdog.pace & self._lookout.pace() & self._speed_limit
-        return self._lookout.walled(self._guide.window(pace))
+        pace = self._estimate.pace & self._monitor.pace & self._obstacles.pace() & self._speed_limit
+        return self._obstacles.walled(self._guide.window(pace))
 
     def _command_after_error(self, now: float) -> Command:
         """Stop in the ordinary way if that still works, and otherwise at once."""
         with suppress(Exception):
             state = self._estimate.state
             state = None if state is None else self._frames.to_path_frame(state)
-            controls = self._pilot.brake(now, state)
+            controls = self._stop_planner.brake(now, state)
             command = self._send(now, state, controls)
             if math.isfinite(sum(astuple(command))):
                 return command
@@ -284,24 +293,24 @@ class Controller:
         return self.final_command(now)
 
     def _take_new_route(self, now: float, state: Array | None) -> None:
-        if self._grounding.review(now, self._config):
-            self._routes.set_path(self._grounding.path())
+        if self._fixed_frame.review(now, self._config):
+            self._routes.set_path(self._fixed_frame.path())
         before, path = self._guide.destination, self._routes.poll(now)
-        destination = self._lookout.review(now, path, state, self._estimator.frame)
+        destination = self._obstacles.review(now, path, state, self._estimator.frame)
         if destination is None or destination is before:
             return
         self._guide.set_destination(destination)
         self._scheduler.replan()
         if before is not None and destination.is_somewhere and destination.frame != before.frame:
             self._scheduler.drop()
-            self._pilot.distrust_pose()
+            self._stop_planner.distrust_pose()
 
     def _notice_jumps(self) -> None:
         jumps = self._estimator.jumps + self._frames.jumps
         if jumps != self._counters.pose_jumps:
             self._counters.pose_jumps = jumps
             self._supervisor.warn('the pose jumped; planning again from the new one')
-            self._pilot.distrust_pose()
+            self._stop_planner.distrust_pose()
             self._guide.on_jump()
             self._scheduler.replan()
 
@@ -345,7 +354,7 @@ class Controller:
     @property
     def path_view(self) -> PathView:
         """How the car stands to the newest path."""
-        is_pending = self._routes.is_busy or self._lookout.is_busy
+        is_pending = self._routes.is_busy or self._obstacles.is_busy
         destination, state = self._guide.destination or NOWHERE, self._estimate.state
         frame = destination.frame or self._estimator.frame
         in_frame = None if state is None else self._frames.to_path_frame(state)
@@ -354,7 +363,7 @@ class Controller:
     @property
     def wall_view(self) -> WallView | None:
         """The walls and the corridor ahead, where there are any."""
-        return self._lookout.view
+        return self._obstacles.view
 
     @property
     def prediction(self) -> tuple[str, Array] | None:

@@ -9,7 +9,7 @@ from msnmpc_ros.config import Config
 from msnmpc_ros.control.controller import Controller
 from msnmpc_ros.control.guidance.guide import AT_REST
 from msnmpc_ros.control.guidance.route_builder import PathSource
-from msnmpc_ros.control.obstacles.lookout import BLOCKED, MAP_IS_OLD, NO_MAP
+from msnmpc_ros.control.obstacles.manager import BLOCKED, MAP_IS_OLD, NO_MAP
 from msnmpc_ros.control.signals import Command, Mode, Status
 
 _PATIENCE = 2.0  # s: long enough for a replan, or for a new listener to hear /tf

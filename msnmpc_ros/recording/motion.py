@@ -5,7 +5,7 @@ from scipy.signal import savgol_filter
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.jumps import is_jump
+from msnmpc_ros.control.sensing.jumps import is_jump
 from msnmpc_ros.recording.fitting import Data, Fit, Unknown, Values
 from msnmpc_ros.recording.series import Series
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from msnmpc_ros.arrays import Array
-from msnmpc_ros.control.output.twist import targets_from_twist
+from msnmpc_ros.control.actuation.twist import targets_from_twist
 from msnmpc_ros.recording.channels import Steering
 from msnmpc_ros.recording.motion import period, smoothed
 from msnmpc_ros.recording.series import Recording, Series

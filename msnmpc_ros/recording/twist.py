@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.odometry_gate import OdometryGate
+from msnmpc_ros.control.sensing.odometry_check import OdometryCheck
 from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.recording.motion import advance, smoothed
 from msnmpc_ros.recording.series import Series
@@ -20,7 +20,7 @@ def with_sound_twist(odometry: Series, config: Config, warnings: list[str]) -> S
 
     The controller judges each message as it comes. Here its verdicts decide for the whole drive.
     """
-    t, gate = odometry.t, OdometryGate(config)
+    t, gate = odometry.t, OdometryCheck(config)
     speed_faults: Counter[str] = Counter()
     yaw_rate_faults: Counter[str] = Counter()
     taken = np.unique(t // (1 / _RATE_MAX), return_index=True)[1]

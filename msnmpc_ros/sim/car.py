@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.output.twist import targets_from_twist, twist_from_command
+from msnmpc_ros.control.actuation.twist import targets_from_twist, twist_from_command
 from msnmpc_ros.control.signals import Command, Odometry
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.sim.actuators import Motion, Servos, command_kind

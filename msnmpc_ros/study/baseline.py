@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.actuation.stage import OutputStage
 from msnmpc_ros.control.estimation.estimator import Estimator
-from msnmpc_ros.control.output.stage import OutputStage
 from msnmpc_ros.control.signals import Command, Counters, Mode, Odometry, Status
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.leg import Schedule

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from msnmpc_ros.control.output.twist import targets_from_twist, twist_from_command
+from msnmpc_ros.control.actuation.twist import targets_from_twist, twist_from_command
 from msnmpc_ros.control.signals import Command
 
 

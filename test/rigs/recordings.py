@@ -8,8 +8,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from msnmpc_ros.config import load_config
+from msnmpc_ros.control.actuation.twist import twist_from_command
 from msnmpc_ros.control.controller import Controller
-from msnmpc_ros.control.output.twist import twist_from_command
 from msnmpc_ros.recording.series import Recording, Series
 from msnmpc_ros.recording.twist import with_sound_twist
 from msnmpc_ros.reference.formats.bag_files import message_types

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.estimation.estimate import Estimate
 from msnmpc_ros.control.estimation.given_car import GivenCar
-from msnmpc_ros.control.estimation.odometry_gate import OdometryGate
 from msnmpc_ros.control.learning.learner import Learner
+from msnmpc_ros.control.sensing.odometry_check import OdometryCheck
 from msnmpc_ros.control.signals import Command, Learnt, Odometry, Transform
 from msnmpc_ros.control.worker import InlineWorker, Worker
 
@@ -21,7 +21,7 @@ class Estimator:
         localiser: Callable[[], Transform | None] = lambda: None,
         file_worker: Worker | None = None,
     ) -> None:
-        self._config, self._gate = config, OdometryGate(config)
+        self._config, self._gate = config, OdometryCheck(config)
         self._learner: Learner | None = None
         if config.learning.enabled:
             self._learner = Learner(config, localiser, file_worker or InlineWorker())

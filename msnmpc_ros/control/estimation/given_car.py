@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.estimation.estimate import Estimate
-from msnmpc_ros.control.estimation.jumps import is_jump
-from msnmpc_ros.control.estimation.odometry_gate import Measurement
 from msnmpc_ros.control.estimation.slip_filter import SlipFilter
 from msnmpc_ros.control.estimation.steer_observer import SteerObserver
+from msnmpc_ros.control.sensing.jumps import is_jump
+from msnmpc_ros.control.sensing.odometry_check import Measurement
 from msnmpc_ros.control.signals import Command, Odometry
 from msnmpc_ros.ocp.models.model import YAW
 from msnmpc_ros.ocp.models.stepper import Stepper

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.odometry_gate import Measurement
 from msnmpc_ros.control.learning.response import Belief
+from msnmpc_ros.control.sensing.odometry_check import Measurement
 from msnmpc_ros.control.signals import Odometry, Transform
 
 _PROMPT = 0.045  # s of delay and lag together: quicker than any real servo or drive

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.odometry_gate import Measurement
 from msnmpc_ros.control.learning import echo
 from msnmpc_ros.control.learning.response import Belief
+from msnmpc_ros.control.sensing.odometry_check import Measurement
 from msnmpc_ros.control.signals import Transform
 
 _ECHO = 'the odometry only echoes the steering commands, as a VESC does'

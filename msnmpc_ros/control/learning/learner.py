@@ -6,8 +6,6 @@ from dataclasses import replace
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.estimation.estimate import Actuators, Drive, Estimate, Steering
-from msnmpc_ros.control.estimation.jumps import is_jump
-from msnmpc_ros.control.estimation.odometry_gate import Measurement
 from msnmpc_ros.control.learning import guesses, kalman, traits
 from msnmpc_ros.control.learning.direction import DirectionCheck
 from msnmpc_ros.control.learning.dither import Dither
@@ -20,6 +18,8 @@ from msnmpc_ros.control.learning.probe import Probe
 from msnmpc_ros.control.learning.response import AT, Belief, Chassis, steady_targets
 from msnmpc_ros.control.learning.standstill import Standstill
 from msnmpc_ros.control.learning.tracker import Lesson, Tracker
+from msnmpc_ros.control.sensing.jumps import is_jump
+from msnmpc_ros.control.sensing.odometry_check import Measurement
 from msnmpc_ros.control.signals import Command, Learnt, Transform
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace

@@ -7,8 +7,6 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.jumps import is_jump
-from msnmpc_ros.control.estimation.odometry_gate import Measurement
 from msnmpc_ros.control.learning import guesses, response
 from msnmpc_ros.control.learning.excitation import Excitation
 from msnmpc_ros.control.learning.history import CommandHistory
@@ -16,6 +14,8 @@ from msnmpc_ros.control.learning.kalman import CHANNEL, CHANNELS, Filter
 from msnmpc_ros.control.learning.noise import Noise
 from msnmpc_ros.control.learning.response import AT, MOTION, SIZE, Belief, Chassis, Reading
 from msnmpc_ros.control.learning.rivals import Rivals
+from msnmpc_ros.control.sensing.jumps import is_jump
+from msnmpc_ros.control.sensing.odometry_check import Measurement
 from msnmpc_ros.scalars import clamp
 
 _UNMEASURED = 1e8  # a variance

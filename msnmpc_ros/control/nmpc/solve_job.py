@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.schemes import SCHEMES
 from msnmpc_ros.control.nmpc.timed_plan import TimedPlan
 from msnmpc_ros.control.nmpc.weights import scheduled
-from msnmpc_ros.control.output.clipping import Limits
 from msnmpc_ros.ocp.corridor import Corridor
 from msnmpc_ros.ocp.models.model import SPEED, STEER, YAW
 from msnmpc_ros.ocp.models.stepper import Stepper

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from msnmpc_ros.control.guidance.route_builder import PathSource
-from msnmpc_ros.control.obstacles.survey import GridSource
+from msnmpc_ros.control.obstacles.corridor_planner import GridSource
 from msnmpc_ros.reference.walls.grid import Grid, checked_origin
 from msnmpc_ros.reference.waypoints import Waypoints
 

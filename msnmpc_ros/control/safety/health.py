@@ -3,9 +3,9 @@
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.control.estimation.estimator import Estimator
 from msnmpc_ros.control.guidance.guide import AT_REST, Guide
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.scheduler import Scheduler
 from msnmpc_ros.control.nmpc.timed_plan import TimedPlan
-from msnmpc_ros.control.output.clipping import Limits
 from msnmpc_ros.control.safety.supervisor import Supervisor, Verdict
 from msnmpc_ros.control.signals import Mode
 from msnmpc_ros.ocp.models.model import SPEED, STEER

@@ -10,7 +10,7 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.output.twist import twist_from_command
+from msnmpc_ros.control.actuation.twist import twist_from_command
 from msnmpc_ros.control.signals import Command
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.ros.messages import BODY_FRAME, time_message

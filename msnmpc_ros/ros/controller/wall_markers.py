@@ -8,7 +8,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from msnmpc_ros.arrays import Array
-from msnmpc_ros.control.obstacles.lookout import WallView
+from msnmpc_ros.control.obstacles.manager import WallView
 
 _AHEAD, _BEHIND = 300, 30  # sections, of which there are three to a width of the body
 _STRIDE = 4

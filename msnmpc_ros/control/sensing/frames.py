@@ -4,7 +4,7 @@ import math
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.jumps import is_jump
+from msnmpc_ros.control.sensing.jumps import is_jump
 from msnmpc_ros.control.signals import Transform, TransformLookup, TransformUnavailable
 
 

@@ -21,7 +21,7 @@ _URGENT = 3.0  # tolerances, at which the second step does not wait
 _HOPELESS, _HOPELESS_WAIT = 6.0, 1.0  # tolerances, and s of trouble, that stop the car at any step
 
 
-class Watchdog:
+class TrackingMonitor:
     """Its stop holds until `release`: standing still cures the symptom, but not its cause."""
 
     def __init__(self, config: Config, warn: Callable[[str], None]) -> None:

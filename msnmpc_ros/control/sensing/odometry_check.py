@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.jumps import is_jump
-from msnmpc_ros.control.estimation.twist_check import SpeedCheck, YawRateCheck
+from msnmpc_ros.control.sensing.jumps import is_jump
+from msnmpc_ros.control.sensing.twist_check import SpeedCheck, YawRateCheck
 from msnmpc_ros.control.signals import Odometry
 
 _OTHER_CLOCK = 10.0  # s between a stamp and now
@@ -27,7 +27,7 @@ class Measurement(NamedTuple):
     follows: bool = True  # the one before it, with no gap or jump
 
 
-class OdometryGate:
+class OdometryCheck:
     """Passes on sound, new measurements."""
 
     def __init__(self, config: Config) -> None:

@@ -33,7 +33,7 @@ class Controls(NamedTuple):
     stopping: float = math.inf  # m/s^2 at which a speed target runs down to zero; 0 while driving
 
 
-class Pilot:
+class StopPlanner:
     """A stop keeps to the path that was being tracked, even where a new one is its cause.
 
     It is planned inside the friction ellipse. With no plan, or a pose that has jumped, the car

@@ -4,10 +4,10 @@ import math
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.actuation.stage import lead
 from msnmpc_ros.control.estimation.estimate import Actuators, Drive, Steering
 from msnmpc_ros.control.learning.response import PULL_TIME
-from msnmpc_ros.control.output.clipping import Limits
-from msnmpc_ros.control.output.stage import lead
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.signals import Command
 from msnmpc_ros.ocp.models.model import SPEED, STEER
 from msnmpc_ros.scalars import clamp

@@ -4,7 +4,7 @@ import math
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.output.clipping import Limits
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.signals import Command
 from msnmpc_ros.ocp.models.model import SPEED, STEER
 from msnmpc_ros.scalars import clamp

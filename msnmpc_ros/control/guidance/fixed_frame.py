@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.frames import checked_transform
 from msnmpc_ros.control.guidance.route_builder import PathSource
+from msnmpc_ros.control.sensing.frames import checked_transform
 from msnmpc_ros.control.signals import Odometry, TransformLookup, TransformUnavailable
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.waypoints import Waypoints
@@ -43,7 +43,7 @@ class _Pose(NamedTuple):
 _Trail = Sequence[tuple[float, _Pose]]
 
 
-class Grounding:
+class FixedFrameTransform:
     """Keeps the odometry's recent poses, and finds out which frames ride on the car."""
 
     def __init__(self, lookup: TransformLookup | None) -> None:

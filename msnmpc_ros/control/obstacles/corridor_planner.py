@@ -50,7 +50,7 @@ class _Layer(NamedTuple):
     moves: int = 0  # how often a grid of the same size has come with another origin
 
 
-class Surveyor:
+class CorridorPlanner:
     """Reads each layer once, and remembers the last line, from which the next one goes on."""
 
     def __init__(self) -> None:

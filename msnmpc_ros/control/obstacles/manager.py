@@ -10,13 +10,19 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.estimation.frames import checked_transform
 from msnmpc_ros.control.guidance.guide import AT_REST, Guide
 from msnmpc_ros.control.guidance.route_builder import Destination, PathSource
 from msnmpc_ros.control.nmpc.solve_job import WalledWindow, Window
 from msnmpc_ros.control.obstacles.corridor import LaneAhead
-from msnmpc_ros.control.obstacles.survey import BOUNDS, GridSource, Request, Survey, Surveyor
+from msnmpc_ros.control.obstacles.corridor_planner import (
+    BOUNDS,
+    CorridorPlanner,
+    GridSource,
+    Request,
+    Survey,
+)
 from msnmpc_ros.control.safety.supervisor import Verdict
+from msnmpc_ros.control.sensing.frames import checked_transform
 from msnmpc_ros.control.signals import Mode, TransformLookup, TransformUnavailable
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.ocp.models.model import SPEED
@@ -45,7 +51,7 @@ class WallView(NamedTuple):
     walls: Walls
 
 
-class Lookout:
+class ObstacleManager:
     """Stands between the paths and the guide, and hands on each route once it has been cleared.
 
     Without obstacles.enabled it hands them on as they come, and does nothing else.
@@ -60,7 +66,7 @@ class Lookout:
         warn: Callable[[str], None],
     ) -> None:
         self._worker, self._lookup, self._guide, self._warn = worker, lookup, guide, warn
-        self._surveyor = Surveyor()
+        self._planner = CorridorPlanner()
         self._layers: dict[str, GridSource | PathSource] = {}
         self._given: Destination | None = None  # the newest path, where it is one to clear
         self._pending: Request | None = None  # None also where its result is no longer wanted
@@ -202,7 +208,7 @@ class Lookout:
             _REACTION + self._latency,
         )
         self._is_outdated = False
-        self._worker.submit(partial(self._surveyor.survey, self._pending), now)
+        self._worker.submit(partial(self._planner.survey, self._pending), now)
 
     def _collect(self, now: float) -> Destination | None:
         done = self._worker.poll(now)
