@@ -14,6 +14,7 @@
       steer_max: 0.5
       speed_min: 0.0
       speed_max: 60.0
+      lateral_accel_max: 10000.0  # the paper bounds only the angle and its rate
     weights:
       position: 1.0
       heading: 0.0
@@ -31,5 +32,5 @@
       lateral_accel_max: 10.0
       accel_max: 2.5
       decel_max: 8.0
-      error_tolerance: 10000.0  # the paper has no watchdog
+      error_tolerance: 10000.0  # the paper has no tracking monitor
       distance_max: 30.0

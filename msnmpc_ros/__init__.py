@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from msnmpc_ros.config import Config, load_config
+    from msnmpc_ros.control.causes import Cause
     from msnmpc_ros.control.controller import Controller
     from msnmpc_ros.control.signals import (
         Command,
+        Mode,
+        Notice,
         Odometry,
         Status,
         Transform,
@@ -19,9 +22,12 @@ if TYPE_CHECKING:
     from msnmpc_ros.reference.waypoints import Waypoints
 
 __all__ = [
+    'Cause',
     'Command',
     'Config',
     'Controller',
+    'Mode',
+    'Notice',
     'Odometry',
     'Plan',
     'Planner',

@@ -1,19 +1,25 @@
 """The whole controller, without ROS: measurements and a path in, a command out on every tick."""
 
+import functools
 import math
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import astuple, replace
-from typing import Literal
+from dataclasses import replace
+from typing import Concatenate, Literal, ParamSpec
+
+import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import PARAMETERS, Config
 from msnmpc_ros.control.actuation.inverse import InverseStage
+from msnmpc_ros.control.actuation.run_down import RunDown
 from msnmpc_ros.control.actuation.stage import OutputStage
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.estimation.estimate import Estimate
 from msnmpc_ros.control.estimation.estimator import Estimator
 from msnmpc_ros.control.guidance.fixed_frame import FixedFrameTransform
-from msnmpc_ros.control.guidance.guide import AT_REST, Guide
+from msnmpc_ros.control.guidance.guide import Guide, Measured
 from msnmpc_ros.control.guidance.path_view import PathView
 from msnmpc_ros.control.guidance.route_builder import NOWHERE, PathSource, RouteBuilder
 from msnmpc_ros.control.limits import Limits
@@ -22,15 +28,19 @@ from msnmpc_ros.control.nmpc.solve_job import Window
 from msnmpc_ros.control.obstacles.carried_grids import grounded
 from msnmpc_ros.control.obstacles.corridor_planner import GridSource
 from msnmpc_ros.control.obstacles.manager import ObstacleManager, WallView
-from msnmpc_ros.control.safety.health import HealthWatch, odometry_verdict
+from msnmpc_ros.control.safety.gate import Gate
+from msnmpc_ros.control.safety.health import HealthWatch
 from msnmpc_ros.control.safety.monitor import TrackingMonitor
-from msnmpc_ros.control.safety.run_down import RunDown
-from msnmpc_ros.control.safety.stop_planner import Controls, StopPlanner
-from msnmpc_ros.control.safety.supervisor import Supervisor, Verdict
+from msnmpc_ros.control.safety.stop_planner import StopPlanner, emergency_stop
+from msnmpc_ros.control.safety.supervisor import Supervisor
 from msnmpc_ros.control.sensing.frames import FrameLink
+from msnmpc_ros.control.sensing.motion import Motion
+from msnmpc_ros.control.sensing.sensors import Sensors
 from msnmpc_ros.control.signals import (
     Command,
+    Controls,
     Counters,
+    Decision,
     Mode,
     Notice,
     Odometry,
@@ -45,6 +55,24 @@ from msnmpc_ros.reference.route import Route
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 
 _CLOCK_JUMP = 1.0  # s: no command is taken to have acted through a longer gap between ticks
+_PAUSED = 'the clock is paused, or use_sim_time is set with no /clock'
+
+_Arguments = ParamSpec('_Arguments')
+_Input = Callable[Concatenate['Controller', _Arguments], None]
+
+
+def _stops_on_error(method: _Input[_Arguments]) -> _Input[_Arguments]:
+    """An error in this method stops the car, until a later call of it succeeds."""
+
+    @functools.wraps(method)
+    def guarded(self: 'Controller', /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+        try:
+            method(self, *args, **kwargs)
+            self._errors.pop(method.__name__, None)
+        except Exception as error:
+            self._errors[method.__name__] = f'{method.__name__}: {error!r}'
+
+    return guarded
 
 
 class Controller:
@@ -67,81 +95,98 @@ class Controller:
             )
         self._config, self._limits = config, Limits(config)
         self._workers = [w or InlineWorker() for w in (solve_worker, path_worker, wall_worker)]
-        self._counters = Counters()
-        self._frames, self._fixed_frame = (
-            FrameLink(lookup_transform),
-            FixedFrameTransform(lookup_transform),
-        )
+        self._counters, self._supervisor = Counters(), Supervisor()
+        warn = self._supervisor.warn
+        self._sensors, self._frames = Sensors(config), FrameLink(lookup_transform)
         self._estimator = Estimator(config, self._frames.newest, file_worker)
+        self._fixed_frame = FixedFrameTransform(lookup_transform)
         self._routes, self._guide = RouteBuilder(self._workers[1], config), Guide(config)
-        self._scheduler = Scheduler(config, self._workers[0], planner, self._counters)
-        self._output, self._supervisor = _output_stage(config), Supervisor()
-        self._health = HealthWatch(self._supervisor, self._estimator)
-        self._monitor = TrackingMonitor(config, self._supervisor.warn)
         self._obstacles = ObstacleManager(
-            config, self._workers[2], lookup_transform, self._guide, self._supervisor.warn
+            config, self._workers[2], lookup_transform, self._guide, warn
         )
-        self._speed_limit = FULL_PACE
-        self._disabled = ''
-        self._time: float | None = None
-        self._stalled = False
+        self._scheduler = Scheduler(config, self._workers[0], planner, self._counters)
+        self._output, self._run_down = _output_stage(config), RunDown(config)
+        self._health, self._monitor = HealthWatch(config, warn), TrackingMonitor(config, warn)
+        self._stop_planner, self._gate = StopPlanner(self._scheduler, config, warn), Gate(config)
         self._estimate = Estimate(None, config)
-        self._stop_planner, self._run_down = StopPlanner(self._scheduler, config), RunDown(config)
-        self._command = Command(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        self._speed_limit = self._pace = FULL_PACE
+        self._disabled = ''
+        self._errors: dict[str, str] = {}  # by the method that raised them
+        self._time: float | None = None
+        self._elapsed = 0.0  # s since the tick before
+        self._stalled = self._is_driving = False
 
+    @_stops_on_error
     def set_path(self, source: PathSource | None) -> None:
         """Follow these waypoints, or none. A callable is called for them on the path worker."""
         self._routes.set_path(self._fixed_frame.take(source))
 
+    @_stops_on_error
     def set_map(self, source: GridSource, layer: str = 'map') -> None:
         """With obstacles.enabled, keep clear of this grid in place of the layer's last."""
         self._obstacles.set_layer(layer, grounded(source, self._fixed_frame.fixed))
 
+    @_stops_on_error
     def set_bound(self, side: Literal['left', 'right'], source: PathSource) -> None:
         """With obstacles.enabled, keep within this edge. One with no points is withdrawn."""
         self._obstacles.set_layer(f'{side} bound', self._fixed_frame.fixed(source))
 
+    @_stops_on_error
     def limit_speed(self, speed_max: float) -> None:
-        """Drive no faster than this, in m/s. Infinity lifts the limit."""
-        self._speed_limit = Pace(speed_max=speed_max)
+        """Drive no faster than this, in m/s. Infinity lifts the limit, and NaN stops the car."""
+        self._speed_limit = Pace(speed_max=speed_max if speed_max > 0 else 0.0)
 
+    @_stops_on_error
     def on_odometry(self, odometry: Odometry, now: float) -> None:
         """Take a measurement as it came."""
         self._follow_clock(now, stalled=None)
-        if not self._stalled:
-            self._estimator.on_odometry(odometry, now)
-            self._fixed_frame.on_odometry(odometry, now)
+        if self._stalled:
+            return
+        measured = self._sensors.on_odometry(odometry, now)
+        self._fixed_frame.on_odometry(odometry, now)
+        if measured is not None:
+            self._estimator.correct(measured)
 
+    @_stops_on_error
     def on_steering(self, angle: float, now: float) -> None:
         """Take a measured steering angle."""
-        self._estimator.on_steering(angle, now)
+        self._sensors.on_steering(angle, now)
 
+    @_stops_on_error
     def set_enabled(self, enabled: bool, reason: str = 'disabled through ~/enable') -> None:
         """False brakes and holds; true resumes from where the car is."""
-        if enabled and self._disabled:
-            self._estimator.try_again()
-        if enabled and (self._disabled or self._monitor.verdict):
+        was_disabled, self._disabled = self._disabled, '' if enabled else reason or 'disabled'
+        if enabled and was_disabled:
+            self._estimator.try_again(was_miswired=self._sensors.fault is not None)
+            self._sensors.try_again()
+        if enabled and (was_disabled or self._monitor.decision):
             self._monitor.release()
-        self._disabled = '' if enabled else reason
 
     def configure(self, config: Config) -> None:
         """Take new values of the live parameters."""
         for name, row in PARAMETERS.items():
             if not row.live and config[name] != self._config[name]:
                 raise InputError(f'{name} cannot change while the controller runs')
+        self._reconfigure(config)
+
+    @_stops_on_error
+    def _reconfigure(self, config: Config) -> None:
         if config.reference.progress != self._config.reference.progress:
             self._guide.restart_schedule()
         self._config = self._guide.config = config
         self._limits = Limits(config)
         for part in (
+            self._gate,
+            self._sensors,
             self._estimator,
             self._routes,
             self._obstacles,
             self._output,
+            self._health,
+            self._monitor,
             self._stop_planner,
         ):
             part.configure(config)
-        self._monitor.configure(config)
         self._scheduler.replan()
 
     @property
@@ -151,26 +196,24 @@ class Controller:
 
     def tick(self, now: float, clock_stalled: bool = False) -> Command:
         """Return the command to send. Never waits and never raises."""
-        now = self._follow_clock(now, clock_stalled)
         try:
-            command = self._decide(now)
-            if not math.isfinite(command.accel + command.steer_rate + command.speed_target):
-                raise FloatingPointError('a control is not finite')
-            self._record(now, command)
+            now = self._follow_clock(now, clock_stalled)
+            wanted = self._decide(now)
         except Exception as error:  # whatever went wrong, the car must be told to stop
-            self._supervisor.decide(Verdict(Mode.STOPPING, 'internal error', repr(error)))
-            self._scheduler.drop()
-            command = self._command_after_error(now)
-            with suppress(Exception):
-                self._record(now, command)
-        self._command = command
+            now = self._time or 0.0
+            wanted = self._command_after(error, now)
+        command = self._pass_gate(now, wanted)
+        try:
+            self._record(now, wanted, command)
+            self._errors.pop('tick', None)
+        except Exception as error:
+            self._errors['tick'] = repr(error)
         return command
 
     def final_command(self, now: float) -> Command:
         """The command for a car that will hear no more from us."""
-        speed = self.status.speed
-        accel = self._limits.braking(speed) if abs(speed) > AT_REST / 10 else 0.0
-        return replace(self._command, accel=accel, steer_rate=0.0, speed=0.0, speed_target=0.0)
+        accel = 0.0 if self.is_at_rest else self._limits.braking(self._gate.speed)
+        return replace(self._gate.sent, accel=accel, steer_rate=0.0, speed=0.0, speed_target=0.0)
 
     def close(self) -> None:
         """Save what has been learnt, and end the workers."""
@@ -181,122 +224,170 @@ class Controller:
     def _follow_clock(self, now: float, stalled: bool | None) -> float:
         """Return the time to work with. While the clock stands still, ticks stand in for it."""
         last, period = now if self._time is None else self._time, self._limits.period
+        if stalled is not None and not (is_valid := math.isfinite(now)):
+            last, stalled = self._time or 0.0, not is_valid
         if stalled:
             now = last + period
         jumped = not 0 <= now - last <= _CLOCK_JUMP + period
         if stalled is None and (self._stalled or not jumped):  # between ticks, only a jump matters
             return now
+        if not math.isfinite(now):
+            raise ValueError('the time is not a number')
         if jumped:
+            self._sensors.shift_clock(now - last - period)
             self._estimator.shift_clock(now - last - period)
             self._scheduler.drop()
             self._guide.restart_schedule()
             if not self._stalled:
-                self._supervisor.warn(
-                    f'the clock {"was set back" if now < last else "jumped ahead"}'
-                )
+                how = 'was set back' if now < last else 'jumped ahead'
+                self._supervisor.warn(Cause.CLOCK, f'the clock {how}')
                 if now < last:
                     self._guide.start_over()
-        self._supervisor.advance(period if jumped else now - last)
+        self._elapsed = period if jumped else now - last
+        self._supervisor.advance(self._elapsed)
         self._time, self._stalled = now, bool(stalled)
         return now
 
     def _decide(self, now: float) -> Command:
-        estimate = self._estimate = self._estimator.predict(now)
-        state, on_route = self._locate(now, estimate.state)
-        verdict = self._cause_to_stop(now, state) or on_route
-        verdict, controls = self._plan(now, state, verdict)
-        self._supervisor.decide(verdict)
-        command = self._send(now, state, controls)
-        if verdict.mode is Mode.TRACKING and state is not None and self._guide.followed:
-            self._monitor.watch(now, self._guide.followed, state.item(SPEED), command.steer_target)
-        return command
+        """One line for each room, from the estimate to the command that the gate is offered."""
+        self._estimate = self._estimator.predict(now)
+        state, on_route = self._locate(now, self._estimate.state)
+        self._warn(now, state)
+        decision, controls = self._plan(now, state, self._cause_to_stop(now) or on_route)
+        self._supervisor.decide(decision)
+        self._is_driving = not controls.stopping
+        return self._actuate(now, state, controls)
 
-    def _record(self, now: float, command: Command) -> None:
-        progress, is_driven = self._guide.progress, self._supervisor.verdict.mode is Mode.TRACKING
-        self._estimator.record(now, command, progress.leg.direction * is_driven if progress else 0)
+    def _pass_gate(self, now: float, wanted: Command) -> Command:
+        config, pace, allowed = self._config, self._pace, 0.0
+        if self._is_driving:
+            top = min(config.reference.speed_max, config.limits.speed_max)
+            allowed = min(top, self._speed_limit.speed_max, pace.share * top, pace.speed_max)
+        return self._gate.apply(self._supervisor.time, wanted, self._fresh_motion(now), allowed)
 
-    def _locate(self, now: float, state: Array | None) -> tuple[Array | None, Verdict | None]:
+    def _record(self, now: float, wanted: Command, sent: Command) -> None:
+        """Tell the rooms what really went out."""
+        progress, state, actuators = self._guide.followed, self._estimate.state, self._estimate[2]
+        self._sensors.asked = progress.leg.direction if progress and self._is_driving else 0
+        self._estimator.record(now, sent, self._sensors.asked)
+        if self._is_driving and progress and state is not None:
+            self._monitor.watch(now, progress, state.item(SPEED), sent.steer_target)
+        takes_rates = bool(actuators and actuators.takes_rates)
+        if not self._sensors.fault:
+            self._health.watch_gate(wanted, sent, (takes_rates, takes_rates))
+
+    def _fresh_motion(self, now: float) -> Motion | None:
+        is_fresh = self._sensors.is_fresh(now) and not self._stalled
+        return self._sensors.motion if is_fresh else None
+
+    def _locate(self, now: float, state: Array | None) -> tuple[Array | None, Decision | None]:
         """Return the state in the path's frame, and the cause to stop that the path gives."""
         self._routes.allow_for(self._estimate.speed_lag, self.route)
         self._take_new_route(now, state)
-        destination, verdict = self._guide.destination, None
+        destination, motion, decision = self._guide.destination, self._sensors.motion, None
         if destination is None or destination is NOWHERE:
-            verdict = Verdict(Mode.WAITING, 'no path yet', is_fault=False)
+            decision = Decision(Mode.WAITING, Cause.NO_PATH, 'no path yet', is_fault=False)
         elif destination.problem:
-            verdict = Verdict(Mode.STOPPING, destination.problem)
-        elif state is not None:
-            frames = destination.frame, self._estimator.frame
+            decision = Decision(Mode.STOPPING, Cause.PATH_INVALID, destination.problem)
+        elif state is not None and motion is not None:
+            frames = destination.frame, self._sensors.frame
             trouble = self._frames.update(*frames, state, now, self._config)
             self._notice_jumps()
             if trouble:
-                verdict = Verdict(Mode.STOPPING, trouble)
+                decision = Decision(Mode.STOPPING, Cause.NO_TRANSFORM, trouble)
             else:
-                verdict, new_leg = self._guide.update(
-                    destination, self._frames.to_path_frame(state)
+                decision, is_new_leg = self._guide.update(
+                    destination, self._frames.to_path_frame(state), self._measured(motion)
                 )
-                if new_leg:
+                if is_new_leg:
                     self._scheduler.replan()
-        verdict = self._obstacles.verdict(state, verdict)
-        return None if state is None else self._frames.to_path_frame(state), verdict
+        decision = self._obstacles.decide(state, decision)
+        return None if state is None else self._frames.to_path_frame(state), decision
 
-    def _cause_to_stop(self, now: float, state: Array | None) -> Verdict | None:
+    def _measured(self, motion: Motion) -> Measured:
+        seen = motion.odometry
+        x, y, yaw = self._frames.to_path_frame(np.array((seen.x, seen.y, seen.yaw))).tolist()
+        return Measured(x, y, yaw, motion.speed, motion.is_at_rest)
+
+    def _warn(self, now: float, state: Array | None) -> None:
+        for alert in (*self._sensors.take_warnings(now), *self._estimate.warnings):
+            self._supervisor.warn(*alert)
+        if state is None or self._sensors.motion is None:
+            return
+        for text in self.route.warnings if self.route else ():
+            self._supervisor.warn(Cause.PATH_DOUBTFUL, text)
+        self._health.watch_limits(state, self._estimator.learnt.phase == 'learning')
+        self._health.watch_plan(now, self._scheduler, self._sensors.motion)
+
+    def _cause_to_stop(self, now: float) -> Decision | None:
         """Every reason not to track that is graver than the path's own, gravest first."""
-        for text in self._estimate.warnings:
-            self._supervisor.warn(text)
-        if state is not None:
-            self._health.watch(now, state, self._limits, self._scheduler, self._guide)
+        if self._errors:
+            return _internal_error('; '.join(self._errors.values()))
         if self._stalled:
-            return Verdict(
-                Mode.STOPPING, 'the clock is paused, or use_sim_time is set with no /clock'
-            )
-        if self._estimate.fault:
-            return Verdict(Mode.STOPPING, self._estimate.fault)
+            return Decision(Mode.STOPPING, Cause.CLOCK, _PAUSED)
+        if fault := self._sensors.fault or self._estimate.fault:
+            return Decision(Mode.STOPPING, *fault)
         if self._disabled:
-            return Verdict(Mode.STOPPING, self._disabled, is_fault=False)
-        if not self._estimator.is_fresh(now):
-            return odometry_verdict(self._estimator, has_state=state is not None)
-        return self._monitor.verdict
+            return Decision(Mode.STOPPING, Cause.DISABLED, self._disabled, is_fault=False)
+        if not self._sensors.is_fresh(now):
+            return self._sensors.why_not_fresh()
+        return self._monitor.decision
 
     def _plan(
-        self, now: float, state: Array | None, verdict: Verdict | None
-    ) -> tuple[Verdict, Controls]:
-        config, guide = self._estimate.config, self._guide
-        if verdict is not None:
+        self, now: float, state: Array | None, decision: Decision | None
+    ) -> tuple[Decision, Controls]:
+        config, guide, planner = self._estimate.config, self._guide, self._stop_planner
+        if decision is not None:
             guide.restart_schedule()
-            return verdict, self._stop_planner.stop(now, state, config)
+            is_urgent = decision.cause is not Cause.NO_PATH
+            return decision, planner.stop(now, state, config, self._fresh_motion(now), is_urgent)
         assert state is not None
-        outcome = self._stop_planner.drive(now, state, config, guide.followed, self._window)
+        plan = self._scheduler.current
+        if self._health.is_held or (plan and plan.behind > config.reference.distance_max):
+            guide.restart_schedule()
+        outcome = planner.drive(now, state, config, guide.followed, self._window)
         if self._scheduler.ran_out:
             guide.restart_schedule()
         return outcome
 
-    def _send(self, now: float, state: Array | None, controls: Controls) -> Command:
-        accel, steer_rate, stopping = controls
-        output, actuators = self._output, self._estimate.actuators
-        command = output.command(now, state, accel, steer_rate, stopping > 0, actuators)
-        return self._run_down.apply(now, command, stopping, output.holding)
-
     def _window(self) -> Window:
-        pace = self._estimate.pace & self._monitor.pace & self._obstacles.pace() & self._speed_limit
-        return self._obstacles.walled(self._guide.window(pace))
+        self._pace = self._estimate.pace & self._monitor.pace & self._obstacles.pace()
+        return self._obstacles.walled(self._guide.window(self._pace & self._speed_limit))
 
-    def _command_after_error(self, now: float) -> Command:
-        """Stop in the ordinary way if that still works, and otherwise at once."""
+    def _actuate(self, now: float, state: Array | None, controls: Controls) -> Command:
+        output, is_stop = self._output, controls.stopping > 0
+        command = output.command(now, state, *controls[:2], is_stop, self._estimate.actuators)
+        if is_stop:
+            last = self._gate.sent.speed_target
+            target = self._run_down.target(
+                last, self._elapsed, command.speed, controls, output.holding
+            )
+            command = replace(command, speed_target=target)
+        else:
+            self._run_down.reset()
+        steering = command.steer_rate + command.steer_target
+        if not math.isfinite(command.accel + command.speed_target + steering):
+            raise FloatingPointError('a control is not finite')
+        return command
+
+    def _command_after(self, error: Exception, now: float) -> Command:
+        """Stop on the last estimate if that still works, and otherwise by the odometry alone."""
+        self._supervisor.decide(_internal_error(repr(error)))
+        self._is_driving = False
         with suppress(Exception):
-            state = self._estimate.state
-            state = None if state is None else self._frames.to_path_frame(state)
-            controls = self._stop_planner.brake(now, state)
-            command = self._send(now, state, controls)
-            if math.isfinite(sum(astuple(command))):
-                return command
-        self._output, self._run_down = _output_stage(self._config), RunDown(self._config)
-        return self.final_command(now)
+            self._scheduler.drop()
+            state = self._estimator.predict(now).state
+            assert state is not None
+            state = self._frames.to_path_frame(state)
+            return self._actuate(now, state, self._stop_planner.brake(now, state))
+        self._output = _output_stage(self._config)
+        return emergency_stop(self._gate.sent, self._gate.speed, self._config)
 
     def _take_new_route(self, now: float, state: Array | None) -> None:
         if self._fixed_frame.review(now, self._config):
             self._routes.set_path(self._fixed_frame.path())
         before, path = self._guide.destination, self._routes.poll(now)
-        destination = self._obstacles.review(now, path, state, self._estimator.frame)
+        destination = self._obstacles.review(now, path, state, self._sensors.frame)
         if destination is None or destination is before:
             return
         self._guide.set_destination(destination)
@@ -309,7 +400,9 @@ class Controller:
         jumps = self._estimator.jumps + self._frames.jumps
         if jumps != self._counters.pose_jumps:
             self._counters.pose_jumps = jumps
-            self._supervisor.warn('the pose jumped; planning again from the new one')
+            self._supervisor.warn(
+                Cause.POSE_JUMP, 'the pose jumped; planning again from the new one'
+            )
             self._stop_planner.distrust_pose()
             self._guide.on_jump()
             self._scheduler.replan()
@@ -317,15 +410,12 @@ class Controller:
     @property
     def status(self) -> Status:
         """How things stood at the last tick."""
-        progress, state, verdict = (
-            self._guide.progress,
-            self._estimate.state,
-            self._supervisor.verdict,
-        )
+        progress, state = self._guide.progress, self._estimate.state
+        decision, warnings = self._supervisor.decision, self._supervisor.warnings
         return Status(
-            verdict.mode,
-            verdict.reason,
-            self._supervisor.warnings,
+            decision.mode,
+            decision.reason,
+            tuple(warning.text for warning in warnings),
             progress.lateral_error if progress else math.nan,
             progress.heading_error if progress else math.nan,
             progress.travelled if progress else math.nan,
@@ -333,9 +423,18 @@ class Controller:
             0.0 if state is None else state.item(STEER),
             self._output.steer_offset,
             self.solve_times[-1] if self.solve_times else math.nan,
-            replace(self._counters, rejected_odometry=self._estimator.rejected),
+            replace(self._counters, rejected_odometry=self._sensors.rejected),
             self._estimator.learnt,
+            decision.cause,
+            tuple(warning.cause for warning in warnings),
         )
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the odometry shows the car at rest. Without it: whether braking has ended."""
+        motion = self._fresh_motion(self._time or 0.0)
+        sent = self._gate.sent
+        return motion.is_at_rest if motion else abs(sent.accel) + abs(sent.speed_target) < 1e-6
 
     def take_notices(self) -> list[Notice]:
         """The lines for the log since the last call."""
@@ -356,7 +455,7 @@ class Controller:
         """How the car stands to the newest path."""
         is_pending = self._routes.is_busy or self._obstacles.is_busy
         destination, state = self._guide.destination or NOWHERE, self._estimate.state
-        frame = destination.frame or self._estimator.frame
+        frame = destination.frame or self._sensors.frame
         in_frame = None if state is None else self._frames.to_path_frame(state)
         return PathView(is_pending, destination, self._guide.progress, frame, state, in_frame)
 
@@ -379,7 +478,11 @@ class Controller:
         plan, destination = self._scheduler.current, self._guide.destination
         if plan is None or destination is None:
             return None
-        return destination.frame or self._estimator.frame, getattr(plan, part)
+        return destination.frame or self._sensors.frame, getattr(plan, part)
+
+
+def _internal_error(detail: str) -> Decision:
+    return Decision(Mode.STOPPING, Cause.INTERNAL_ERROR, 'internal error', detail)
 
 
 def _output_stage(config: Config) -> InverseStage | OutputStage:

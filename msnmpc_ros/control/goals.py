@@ -6,10 +6,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.controller import Controller
-from msnmpc_ros.control.guidance.guide import AT_REST
 from msnmpc_ros.control.guidance.route_builder import PathSource
-from msnmpc_ros.control.obstacles.manager import BLOCKED, MAP_IS_OLD, NO_MAP
 from msnmpc_ros.control.signals import Command, Mode, Status
 
 _PATIENCE = 2.0  # s: long enough for a replan, or for a new listener to hear /tf
@@ -18,8 +17,6 @@ _PROGRESS_MAX = 0.5  # m
 _SETTLING = 0.2  # s in which the last of the speed is taken off
 _LAST_WORDS = 0.15  # s of commands that say stop, in case one is lost
 _HOLDING = 2.0  # s at rest after which a speed target is one that holds the car on a slope
-_NO_TRANSFORM = 'the path is in '
-_STARTING = 'the solver is making its first plan'
 
 
 class Code(IntEnum):
@@ -35,10 +32,10 @@ class Code(IntEnum):
 
 
 _CODES = {
-    _NO_TRANSFORM: Code.TF_ERROR,
-    BLOCKED: Code.NO_VALID_CONTROL,
-    NO_MAP: Code.CONTROLLER_TIMED_OUT,
-    MAP_IS_OLD: Code.CONTROLLER_TIMED_OUT,
+    Cause.NO_TRANSFORM: Code.TF_ERROR,
+    Cause.BLOCKED: Code.NO_VALID_CONTROL,
+    Cause.NO_MAP: Code.CONTROLLER_TIMED_OUT,
+    Cause.MAP_STALE: Code.CONTROLLER_TIMED_OUT,
 }
 
 
@@ -81,8 +78,8 @@ class Goals:
     def to_send(self, command: Command, now: float) -> Command | None:
         """Between goals, a car that has stopped is left to others, however they move it."""
         if self._rested_at is None:
-            status = self._controller.status
-            if self._is_active or status.mode is Mode.TRACKING or abs(status.speed) >= AT_REST:
+            is_tracking = self._controller.status.mode is Mode.TRACKING
+            if self._is_active or is_tracking or not self._controller.is_at_rest:
                 self._driven_at = now
                 return command
             if command.speed_target and 0 <= now - self._driven_at < _HOLDING:
@@ -101,7 +98,7 @@ class Goals:
             return Outcome(Code.INVALID_PATH, view.problem)
         if not view.is_pending and status.mode is Mode.ARRIVED:
             return Outcome(Code.NONE)
-        trouble = next((c for text, c in _CODES.items() if status.reason.startswith(text)), None)
+        trouble = _CODES.get(status.cause)
         if trouble is not self._trouble or now < self._trouble_since:
             self._trouble, self._trouble_since = trouble, now
         if trouble is not None and now - self._trouble_since >= _PATIENCE:
@@ -111,7 +108,7 @@ class Goals:
         has_moved = (
             place and self._last_place and math.dist(place, self._last_place) > self._headway
         )
-        is_compiling = status.reason == _STARTING and not status.counters.solves
+        is_compiling = status.cause is Cause.STARTING and not status.counters.solves
         if has_moved or is_compiling or now < self._moved_at:
             self._last_place, self._moved_at = place, now
         if now - self._moved_at < _PROGRESS_PATIENCE:

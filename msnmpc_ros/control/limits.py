@@ -1,22 +1,65 @@
-"""The car's limits, as the timer applies them."""
+"""The car's limits, as the timer applies them. All follow from declared parameters."""
+
+import math
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.reference.speeds.grip import BRAKING_SHARE_MIN, Grip
 from msnmpc_ros.scalars import clamp
 
+SPEED_MARGIN = 1.15  # the largest speed target, over the allowed speed
+STARTING_OFFER = 0.8  # m/s: the most that is offered to a motor which ignores small targets
+HOLDING_SPEED_MAX = 1.5  # m/s: the target that holds the softest drive on a slope of 15 %
+# A Twist with no speed centres the wheels, so a car that still rolls is asked to creep instead.
+TWIST_CREEP, ROLLING = 0.1, 0.4  # m/s
+
 _SETTLE = 0.08  # s: the last of the speed is taken off gently, or noise would rock the car
+_LATENCY_MAX = 0.6  # s from a command to its trace in the odometry, for a slow road car
+# The derived bound on the lateral acceleration, over the reference's. Racing needs countersteer.
+_LATERAL_ROOM, _RACING_ROOM = 1.45, 2.0
+_LATERAL_MIN = 5.8  # m/s^2: a slow car needs this much to make up for offsets and play
+_SWERVE_TIME = 0.15  # s in which a road car's command may go from straight ahead to that bound
+
+
+def time_scale(config: Config) -> float:
+    """Return how long this car takes to answer, over a road car. Small cars answer sooner."""
+    return clamp(math.sqrt(config.vehicle.wheelbase / 2), 0.45, 1.0)
 
 
 class Limits:
     """Keeps controls within their bounds, and speed and steer within theirs a control period on."""
 
     def __init__(self, config: Config) -> None:
+        given, car, actuator = config.limits, config.vehicle, config.actuator
         self.period = 1 / config.control_rate
-        self.accel_min = config.limits.accel_min
-        self.accel_max = config.limits.accel_max
-        self.steer_rate_max = config.limits.steer_rate_max
-        self.steer_max = config.limits.steer_max
-        self.speed_min = config.limits.speed_min
-        self.speed_max = config.limits.speed_max
+        self.accel_min, self.accel_max = given.accel_min, given.accel_max
+        self.speed_min, self.speed_max = given.speed_min, given.speed_max
+        self.steer_max, self.steer_rate_max = given.steer_max, given.steer_rate_max
+        self.steer_dither = config.learning.steer_dither
+        self.braking_min = BRAKING_SHARE_MIN * Grip.of(config, 1).braking
+        declared = actuator.delay + max(actuator.steer_lag, actuator.speed_lag)
+        self.latency_max = max(_LATENCY_MAX * time_scale(config), declared)
+
+        room = _RACING_ROOM if car.model == 'dynamic' else _LATERAL_ROOM
+        derived = max(room * config.reference.lateral_accel_max, _LATERAL_MIN)
+        self.lateral_accel_max = given.lateral_accel_max or derived
+        swerve = self.lateral_accel_max / (_SWERVE_TIME * time_scale(config))
+        self.lateral_jerk_max = given.lateral_jerk_max or swerve
+        share, self._wheelbase = car.front_weight_share, car.wheelbase
+        softer = share / car.cornering_stiffness_front - (1 - share) / car.cornering_stiffness_rear
+        self._understeer = max(car.mass * softer, 0.0)  # rad for each m/s^2
+
+    def angle_for(self, lateral_accel: float, speed: float) -> float:
+        """The steering angle of the declared car in a steady bend."""
+        return math.atan(self.rate_for(lateral_accel, speed))
+
+    def rate_for(self, lateral_jerk: float, speed: float) -> float:
+        """The steering rate of the declared car as it enters a bend."""
+        return lateral_jerk * (self._wheelbase / (speed * speed + 1e-9) + self._understeer)
+
+    def speed_for(self, lateral_accel: float, angle: float) -> float:
+        """The speed at which the declared car has this lateral acceleration at this angle."""
+        geometric = math.tan(min(angle, 1.5)) / lateral_accel - self._understeer
+        return math.sqrt(self._wheelbase / geometric) if geometric > 0 else math.inf
 
     def clip(
         self, speed: float, steer: float, accel: float, steer_rate: float

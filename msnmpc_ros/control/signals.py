@@ -1,8 +1,12 @@
 """What goes into the controller and what comes out, as plain data in SI units."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
+
+from msnmpc_ros.control.causes import Cause
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +54,16 @@ class Command:
     steer_target: float  # for a servo that is given an angle: its lag and offset are compensated
 
 
-class Mode(Enum):
+class Controls(NamedTuple):
+    """What the plan or the stop asks of the car, before it is turned into a Command."""
+
+    accel: float = 0.0
+    steer_rate: float = 0.0
+    stopping: float = math.inf  # m/s^2 at which a speed target runs down to zero; 0 while driving
+    eases: bool = False  # the car slides, so the brakes are to let go at once
+
+
+class Mode(str, Enum):
     """What the controller is doing. In every mode but TRACKING it brakes and holds."""
 
     WAITING = 'waiting'
@@ -65,6 +78,32 @@ class Notice:
 
     text: str
     is_warning: bool
+    cause: Cause = Cause.NONE
+
+
+class Alert(NamedTuple):
+    """Something that is amiss, as one part of the controller reports it to another."""
+
+    cause: Cause
+    text: str
+
+
+class Decision(NamedTuple):
+    """A mode and why. `text` stays the same while the cause does; `detail` may change."""
+
+    mode: Mode
+    cause: Cause = Cause.NONE
+    text: str = ''
+    detail: str = ''
+    is_fault: bool = True
+
+    @property
+    def reason(self) -> str:
+        """The text and the detail, for people."""
+        return f'{self.text} ({self.detail})' if self.detail else self.text
+
+
+TRACKING = Decision(Mode.TRACKING, is_fault=False)
 
 
 @dataclass(slots=True)
@@ -104,3 +143,5 @@ class Status:
     solve_time: float  # of the newest solve, s
     counters: Counters
     learnt: Learnt = field(default_factory=Learnt)
+    cause: Cause = Cause.NONE  # of `reason`
+    warning_causes: tuple[Cause, ...] = ()  # one for each of `warnings`

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.sensing.odometry_check import OdometryCheck
 from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.recording.motion import advance, smoothed
@@ -18,22 +19,22 @@ _FAULTY_SHARE = 0.2  # of the messages in motion: a wheel that slips for a momen
 def with_sound_twist(odometry: Series, config: Config, warnings: list[str]) -> Series:
     """Take rows of Odometry's numbers; return x, y, unwrapped yaw, speed and yaw rate.
 
-    The controller judges each message as it comes. Here its verdicts decide for the whole drive.
+    The controller judges each message as it comes. Here its findings decide for the whole drive.
     """
-    t, gate = odometry.t, OdometryCheck(config)
+    t, check = odometry.t, OdometryCheck(config)
     speed_faults: Counter[str] = Counter()
     yaw_rate_faults: Counter[str] = Counter()
     taken = np.unique(t // (1 / _RATE_MAX), return_index=True)[1]
     values = odometry.values[:, :5].copy()
     for row in taken.tolist():
         stamp = float(t[row] - t[0]) + 1
-        measured = gate.admit(Odometry(stamp, *odometry.values[row].tolist()), stamp)
-        if measured and gate.newest:  # which has no spikes
-            values[row, 3:] = gate.newest.speed, gate.newest.yaw_rate
+        measured = check.admit(Odometry(stamp, *odometry.values[row].tolist()), stamp)
+        if measured and check.newest:  # which has no spikes
+            values[row, 3:] = check.newest.speed, check.newest.yaw_rate
         if measured and abs(measured.odometry.speed) > 0.1:
-            faults = gate.warnings
-            speed_faults[next((w for w in faults if 'yaw rate' not in w), '')] += 1
-            yaw_rate_faults[next((w for w in faults if 'yaw rate' in w), '')] += 1
+            faults = dict(check.faults)
+            speed_faults[faults.get(Cause.ODOMETRY_SPEED, '')] += 1
+            yaw_rate_faults[faults.get(Cause.ODOMETRY_YAW_RATE, '')] += 1
     values[:, 2] = np.unwrap(values[:, 2])
     if fault := _lasting(speed_faults):
         by_poses = smoothed(t, np.gradient(advance(values), t))
@@ -51,5 +52,5 @@ def _lasting(faults: Counter[str]) -> str:
     sound = faults.pop('', 0)
     if faults.total() <= _FAULTY_SHARE * (sound + faults.total()):
         return ''
-    cause = faults.most_common(1)[0][0].partition('; using')[0]
+    cause = faults.most_common(1)[0][0]
     return cause[0].upper() + cause[1:]

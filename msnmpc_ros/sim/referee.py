@@ -9,6 +9,7 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.guidance.guide import goal_range
 from msnmpc_ros.control.signals import Mode, Status
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.route import Route
@@ -31,7 +32,7 @@ class Referee:
         self._config = config
         self._wheelbase = config.vehicle.wheelbase
         self._goal = route.legs[-1].curve.xy[-1]
-        self._goal_range = max(4 * config.reference.goal_tolerance, 0.2 * self._wheelbase)
+        self._goal_range = goal_range(config)
         self._state, self._time = start, 0.0
         self._start = self._travelled = self._furthest = self.progress.travelled
         self._headway_time = self._moving_time = self._lap_start = 0.0

@@ -10,6 +10,7 @@ import numpy as np
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.actuation.stage import OutputStage
 from msnmpc_ros.control.estimation.estimator import Estimator
+from msnmpc_ros.control.sensing.sensors import Sensors
 from msnmpc_ros.control.signals import Command, Counters, Mode, Odometry, Status
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.leg import Schedule
@@ -36,19 +37,21 @@ class Baseline:
         self._period = 1 / config.control_rate
         self._wheelbase = config.vehicle.wheelbase
         self._estimator, self._output = Estimator(config), OutputStage(config)
+        self._sensors = Sensors(config)
         self._progress: Progress | None = None
         self._schedule: tuple[float, Schedule] | None = None
         self._mode = Mode.WAITING
         self._speed = self._steer = self._yaw_rate = self._lateral_speed = 0.0
 
     def on_odometry(self, odometry: Odometry, now: float) -> None:
-        self._estimator.on_odometry(odometry, now)
+        if measured := self._sensors.on_odometry(odometry, now):
+            self._estimator.correct(measured)
         self._yaw_rate = odometry.yaw_rate
         turning = self._config.odom.rear_axle_offset * odometry.yaw_rate
         self._lateral_speed = odometry.lateral_speed - turning if odometry.lateral_speed else 0.0
 
     def on_steering(self, angle: float, now: float) -> None:
-        self._estimator.on_steering(angle, now)
+        self._sensors.on_steering(angle, now)
 
     def tick(self, now: float) -> Command:
         state = self._estimator.predict(now).state

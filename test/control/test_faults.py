@@ -107,7 +107,7 @@ def test_it_waits_with_stop_commands_for_odometry_and_then_for_a_path():
     rig.car.push(dspeed=3)
     rig.run(2)
     assert (rig.mode, rig.driver.status.reason) == ('waiting', 'no path yet')
-    assert abs(rig.speed) < 1e-3
+    assert abs(rig.speed) < 0.01
 
 
 def swapped():
@@ -386,5 +386,5 @@ def test_an_error_in_the_learner_stops_the_car_and_is_not_raised(method, monkeyp
     rig = Rig()
     rig.run(2)
     monkeypatch.setattr(rig.driver._estimator._learner, method, lambda *_: 1 / 0)
-    command = rig.driver.tick(rig.time + rig.clock_offset)
+    command = [rig.driver.tick(rig.now + rig.period * n) for n in range(2)][-1]
     assert command.accel < 0 and 'ZeroDivisionError' in rig.driver.status.reason

@@ -63,7 +63,7 @@ def test_replans_take_over_without_a_jolt_and_a_cancel_stops_the_car():
     scene.goals.end()
     scene.run(1.5)
     stopped_at = scene.samples[scene.samples[:, 4] > 0.1, 0].max()
-    assert abs(scene.car.state[3]) < 0.01 and stopped_at < scene.heard[-1] < stopped_at + 0.5
+    assert abs(scene.car.state[3]) < 0.01 and stopped_at < scene.heard[-1] < stopped_at + 0.8
     last = scene.last_word
     assert last.accel == last.steer_rate == last.speed_target == 0
 

@@ -62,7 +62,7 @@ class Rig(ClosedLoop):
             assert config['limits.speed_min'] <= speed <= config['limits.speed_max']
         assert abs(command.steer) <= config['limits.steer_max']
         assert abs(command.steer_target) <= config['limits.steer_max']
-        assert 'internal error' not in self.driver._supervisor.verdict.cause, self.driver.status
+        assert self.driver._supervisor.decision.cause != 'internal_error', self.driver.status
 
     @property
     def mode(self):

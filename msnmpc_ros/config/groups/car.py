@@ -42,9 +42,18 @@ class Limits(Group):
     steer_max: float = live(0.6, 'rad', (0.01, 1.4), doc='The largest steering angle.')
     speed_min: float = live(0.0, 'm/s', (-150, 0), doc='Below zero, the car may reverse this fast.')
     speed_max: float = live(40.0, 'm/s', (0.01, 150), doc='The speed that is never exceeded.')
+    lateral_accel_max: float = live(0.0, 'm/s^2', (0, 10000), doc=
+        'The most that a steering command may stand for. 0: 1.45 times the reference value, or '
+        'twice with the dynamic model, and 5.8 at least.')
+    lateral_jerk_max: float = live(0.0, 'm/s^3', (0, 1e6), doc=
+        'How fast that may change. 0: from nothing to the limit in 0.15 s, or less on a small car.')
 
 
 class Actuator(Group):
+    drive_input: str = fixed('auto', choices=('auto', 'speed', 'acceleration'), doc=
+        'Which command the drive obeys. auto: it is found while the car is being learnt.')
+    steer_input: str = fixed('auto', choices=('auto', 'angle', 'rate'), doc=
+        'Which command the steering obeys. auto: it is found while the car is being learnt.')
     delay: float = live(0.0, 's', (0, 2), doc='From publishing a command to its first effect.')
     steer_lag: float = live(0.0, 's', (0, 5), doc=
         'The time constant of a steering servo that is given an angle.')

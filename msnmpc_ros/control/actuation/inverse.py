@@ -15,8 +15,6 @@ from msnmpc_ros.scalars import clamp
 _PLAY_HASTE = 3.0  # the servo crosses its play this many times faster: a leap would chatter
 _BREAKAWAY, _BREAKAWAY_RATE = 0.8, 0.8  # m/s and m/s^2: the most that a stuck car is offered
 _STEER_LEASH, _SPEED_LEASH = 0.4, 0.3  # shares by which a sum may run ahead of the car
-_BLIND_STOP = 1.0  # s: the time constant of a stop that is stable whatever the delay
-_LEAD_SHARE = 1.25  # of the top speed: a model that has gone wrong must not ask for much more
 _HOLDING_MAX = 1.5  # m/s: what the softest drive needs on a slope of 15 %
 _PUSHED_MAX = 0.12  # m/s
 _HOLDING_MIN = 0.002  # m/s: on the level, a stop is a target of exactly zero
@@ -57,9 +55,7 @@ class InverseStage:
         probed = self._within_reach(rate + steering.probe, steering.servo)
         angle = steering.servo + lead(steering.lag, limits.period) * probed
         target = self._drive_target(speed, accel, drive, stop, elapsed)
-        if drive.is_backwards:
-            accel = clamp(speed / _BLIND_STOP, limits.accel_min, limits.accel_max)
-        elif takes_rates:
+        if takes_rates:
             accel = clamp((accel - drive.pull) / drive.gain, limits.accel_min, limits.accel_max)
             self._angle = self._angle if self._was_summing else steering.servo
             angle, target = self._summed(speed, accel, rate, steering, elapsed)
@@ -123,8 +119,6 @@ class InverseStage:
             lag = drive.braking_lag if accel * speed < 0 else drive.lag
             target = (speed + lead(lag, limits.period) * accel) / gain + against_pull
             target = self._with_breakaway(target, speed, accel, drive.is_stuck, elapsed)
-            most = max(_LEAD_SHARE * drive.top_speed + _HOLDING_MAX, abs(self._speed))
-            target = clamp(target, -most, most)
         # Only a target below zero holds a soft drive on a downward slope. The car does not reverse.
         least = min(limits.speed_min, limits.speed_min + holding)
         return clamp(target, least, limits.speed_max) + 0.0

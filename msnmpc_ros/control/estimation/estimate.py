@@ -1,9 +1,11 @@
 """What the estimator hands to the other rooms on each tick."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.signals import Alert
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 
 
@@ -29,10 +31,8 @@ class Drive(NamedTuple):
     braking_lag: float
     gain: float
     pull: float  # m/s^2, by slope and drag
-    top_speed: float  # the fastest that the car is meant to go just now
     needs_holding: bool  # the pull would move a car that is told to stand
     is_stuck: bool
-    is_backwards: bool  # it moves the other way, or seems to
 
 
 class Actuators(NamedTuple):
@@ -48,6 +48,6 @@ class Estimate(NamedTuple):
     config: Config  # for the optimiser, with what has been learnt
     actuators: Actuators | None = None  # None with learning off
     pace: Pace = FULL_PACE
-    fault: str = ''  # the car must not drive
-    warnings: tuple[str, ...] = ()
+    fault: Alert | None = None  # the car must not drive
+    warnings: Sequence[Alert] = ()
     speed_lag: float | None = None  # for the route's speeds; it changes seldom. None: as declared

@@ -1,25 +1,39 @@
 """Keeps the car's place on its route, and says where the route gives cause to stop."""
 
 import math
+from typing import NamedTuple
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.guidance import handover
 from msnmpc_ros.control.guidance.approach import needs_approach
 from msnmpc_ros.control.guidance.route_builder import Destination
 from msnmpc_ros.control.guidance.windows import Place, untimed_window
+from msnmpc_ros.control.limits import ROLLING
 from msnmpc_ros.control.nmpc.solve_job import Window
-from msnmpc_ros.control.safety.supervisor import Verdict
-from msnmpc_ros.control.signals import Mode
+from msnmpc_ros.control.sensing.motion import AT_REST
+from msnmpc_ros.control.signals import TRACKING, Decision, Mode
 from msnmpc_ros.ocp.models.model import SPEED
 from msnmpc_ros.reference.geometry.manoeuvre import goal_heading
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 
-AT_REST = 0.1  # m/s
+_BRAKING_TIME = 1.0  # s: a car that is this near to the goal, and still rolls, has not missed it
 _ACROSS = 0.8  # rad
 _MERGE_ROOM = 8.0  # turning radii
 _ASKEW = math.radians(10)  # off the goal's heading, which deserves a warning
+_CANNOT_REVERSE = 'the path goes on in reverse, and limits.speed_min is 0'
+
+
+class Measured(NamedTuple):
+    """The car as its odometry shows it, in the path's frame. Arrival is judged by this."""
+
+    x: float
+    y: float
+    yaw: float
+    speed: float
+    is_at_rest: bool
 
 
 class Guide:
@@ -32,7 +46,7 @@ class Guide:
         self._schedule: Place | None = None
         self._replaced: Progress | None = None  # on the last route, until the car is on the new
         self._lead_in: Progress | None = None  # on an earlier route, which the new one repeats
-        self._displaced = self._at_end = self._is_merging = False
+        self._displaced = self._at_end = self._has_arrived = self._is_merging = False
 
     def set_destination(self, destination: Destination) -> None:
         """Take a new route, or the same one with new speeds."""
@@ -54,6 +68,7 @@ class Guide:
         """Find the car on the route as if for the first time."""
         self.progress, self._schedule, self._at_end = None, None, False
         self._replaced = self._lead_in = None
+        self._has_arrived = False
 
     def on_jump(self) -> None:
         """The pose has jumped, so the car may be anywhere."""
@@ -64,7 +79,9 @@ class Guide:
         """Have the timed reference begin again at the car, so that it has nothing to catch up."""
         self._schedule = None
 
-    def update(self, destination: Destination, state: Array) -> tuple[Verdict | None, bool]:
+    def update(
+        self, destination: Destination, state: Array, measured: Measured
+    ) -> tuple[Decision | None, bool]:
         """Follow the car. Return the cause to stop, if any, and whether a new leg has begun."""
         x, y, yaw, speed = state[: SPEED + 1].tolist()
         self._locate(destination, x, y, yaw)
@@ -77,19 +94,19 @@ class Guide:
         if progress is None:
             assert destination.spot is not None
             heading = goal_heading(destination.waypoints) if destination.waypoints else None
-            distance, turn = math.dist((x, y), destination.spot), _turn(heading, yaw)
-            return self._at_goal(distance, turn, speed, 'is one point'), False
+            return self._at_goal(destination.spot, heading, measured, 'is one point'), False
         ends = self._ends(progress, speed)
         turns = ends and not progress.is_last_leg and abs(speed) < AT_REST
         if turns:
             progress.next_leg()
             progress.update(x, y, yaw)
             self._schedule = None
-        elif progress.is_last_leg and (ends or self._at_end):
+        elif progress.is_last_leg and (ends or (self._at_end and self._stays(progress))):
             self._at_end, self._displaced = True, False
             heading = progress.route.shape.goal_heading
-            turn = progress.heading_error if heading is None else _turn(heading, yaw)
-            return self._at_goal(progress.distance, turn, speed, 'ends'), False
+            heading = yaw - progress.heading_error if heading is None else heading
+            return self._at_goal(progress.leg.curve.xy[-1], heading, measured, 'ends'), False
+        self._at_end = self._has_arrived = False
         lost = self._lost(progress)
         self._displaced = lost is not None
         return self._cannot_reverse(progress) or lost, turns or (was_led_in and not self._lead_in)
@@ -147,24 +164,38 @@ class Guide:
         tolerance: float = self.config.reference.goal_tolerance
         return progress.remaining <= (tolerance if abs(speed) < AT_REST else 0.0)
 
-    def _at_goal(self, distance: float, turn: float | None, speed: float, how: str) -> Verdict:
-        config, miss = self.config, f'{distance:.2f} m'
-        if turn is not None:
-            miss += f' and {abs(math.degrees(turn)):.1f} degrees'
-        if distance > max(4 * config.reference.goal_tolerance, 0.2 * config.vehicle.wheelbase):
-            return Verdict(Mode.STOPPING, f'the path {how} away from the car', miss)
-        if abs(speed) >= AT_REST * (1 + 4 * self._at_end):
-            return Verdict(Mode.STOPPING, 'reached the end of the path', is_fault=False)
-        is_askew = turn is not None and abs(turn) > _ASKEW
-        cause = "arrived, but far off the goal's heading" if is_askew else 'arrived'
-        return Verdict(Mode.ARRIVED, cause, f'{miss} from the goal', is_fault=is_askew)
+    def _stays(self, progress: Progress) -> bool:
+        """Whether a car that was at the end has not been moved back along the path."""
+        return progress.remaining <= goal_range(self.config)
 
-    def _cannot_reverse(self, progress: Progress) -> Verdict | None:
+    def _at_goal(self, goal: Array, heading: float | None, car: Measured, how: str) -> Decision:
+        distance = math.dist(car[:2], goal)
+        turn = 0.0 if heading is None else abs(math.remainder(car.yaw - heading, math.tau))
+        miss = f'{distance:.2f} m' + f' and {math.degrees(turn):.1f} degrees' * (
+            heading is not None
+        )
+        # Noise must not end an arrival, so it takes more speed to leave one than to enter it.
+        is_at_rest = car.is_at_rest or (self._has_arrived and abs(car.speed) < 3 * AT_REST)
+        self._has_arrived = False
+        if distance > goal_range(self.config) + _BRAKING_TIME * abs(car.speed) * self._at_end:
+            return Decision(
+                Mode.STOPPING, Cause.GOAL_MISSED, f'the path {how} away from the car', miss
+            )
+        if not is_at_rest and abs(car.speed) < ROLLING:
+            return TRACKING  # the last of the braking for the goal is no fault, but it is a stop
+        if not is_at_rest:
+            text = 'reached the end of the path'
+            return Decision(Mode.STOPPING, Cause.END_OF_PATH, text, is_fault=False)
+        self._has_arrived, is_askew = True, turn > _ASKEW
+        text = "arrived, but far off the goal's heading" if is_askew else 'arrived'
+        return Decision(Mode.ARRIVED, Cause.ARRIVED, text, f'{miss} from the goal', is_askew)
+
+    def _cannot_reverse(self, progress: Progress) -> Decision | None:
         if progress.leg.direction > 0 or self.config.limits.speed_min < 0:
             return None
-        return Verdict(Mode.STOPPING, 'the path goes on in reverse, and limits.speed_min is 0')
+        return Decision(Mode.STOPPING, Cause.PATH_REVERSES, _CANNOT_REVERSE)
 
-    def _lost(self, progress: Progress) -> Verdict | None:
+    def _lost(self, progress: Progress) -> Decision | None:
         for error, name, cause, unit in (
             (progress.distance, 'distance_max', 'is too far from the path', 'm'),
             (abs(progress.heading_error), 'heading_error_max', 'heading is too far off', 'rad'),
@@ -173,9 +204,10 @@ class Guide:
             if error > limit:
                 subject = 'the car' if unit == 'm' else "the car's"
                 detail = f'{error:.2f} {unit}; reference.{name} is {limit:g}'
-                return Verdict(Mode.STOPPING, f'{subject} {cause}', detail)
+                return Decision(Mode.STOPPING, Cause.OFF_PATH, f'{subject} {cause}', detail)
         return None
 
 
-def _turn(heading: float | None, yaw: float) -> float | None:
-    return None if heading is None else math.remainder(yaw - heading, math.tau)
+def goal_range(config: Config) -> float:
+    """Return how far from the goal a car may stand, and still have arrived."""
+    return max(4 * config.reference.goal_tolerance, 0.2 * config.vehicle.wheelbase)

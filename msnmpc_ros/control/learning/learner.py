@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.estimation.estimate import Actuators, Drive, Estimate, Steering
 from msnmpc_ros.control.learning import guesses, kalman, traits
-from msnmpc_ros.control.learning.direction import DirectionCheck
 from msnmpc_ros.control.learning.dither import Dither
 from msnmpc_ros.control.learning.echo_watch import EchoWatch
 from msnmpc_ros.control.learning.history import CommandHistory
@@ -20,7 +20,8 @@ from msnmpc_ros.control.learning.standstill import Standstill
 from msnmpc_ros.control.learning.tracker import Lesson, Tracker
 from msnmpc_ros.control.sensing.jumps import is_jump
 from msnmpc_ros.control.sensing.odometry_check import Measurement
-from msnmpc_ros.control.signals import Command, Learnt, Transform
+from msnmpc_ros.control.sensing.sensors import RETRY
+from msnmpc_ros.control.signals import Alert, Command, Learnt, Transform
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 from msnmpc_ros.scalars import clamp
@@ -37,14 +38,9 @@ _FIRST_MOMENT = 0.1  # s of driving, within which the first message may turn out
 _YOUNG = 10.0  # s of driving in which a fault of the twist may have misled the filter
 _SURPRISING = 0.1  # s of delay and lag beyond the declared ones, which end the trust in those
 
-_RETRY = '; then call ~/enable with false and true'
 _STEERS_WRONGLY = (
     'the steering turns the wrong way: a positive angle must turn the car left. '
     "Reverse the servo's sign in the car's driver"
-)
-_RUNS_BACKWARDS = (
-    'the odometry runs backwards when the car is told to go forwards: reverse the sign of the '
-    "odometry's speed, or of the motor if the car really reverses (VESC: speed_to_erpm_gain)"
 )
 
 
@@ -61,9 +57,8 @@ class Learner:
         self._sent = CommandHistory(math.ceil(2 * _HISTORY * config.control_rate))
         self._predictor = Predictor(config.vehicle.model == 'dynamic', 1 / config.control_rate)
         kalman.functions()  # built now, or the first measurement would hold up the timer
-        self._standstill, self._direction = Standstill(), DirectionCheck()
+        self._standstill = Standstill()
         self._obedience = Obedience()
-        self._asked, self._seen_speed = 0, 0.0
         self._tracker: Tracker | None = None
         self._frame = ''
         self._lost_time = self._is_driven = self._has_begun = self._is_understood = False
@@ -91,9 +86,8 @@ class Learner:
             self._start, self._is_told = guesses.declared(config), guesses.is_declared(config)
             self._begin_again()
 
-    def try_again(self) -> None:
-        if self._fault():
-            self._direction = DirectionCheck()
+    def try_again(self, was_miswired: bool) -> None:
+        if was_miswired or self._fault():
             self.distrust_the_past()
 
     def close(self) -> None:
@@ -107,12 +101,6 @@ class Learner:
 
     def correct(self, measured: Measurement, steering: tuple[float, float] | None) -> bool:
         """Take odometry, and the time and angle of a steering sensor. Return whether it jumped."""
-        self._seen_speed = measured.odometry.speed
-        if not measured.follows:
-            self._direction.restart()
-        self._direction.observe(measured.odometry, self._asked)
-        if self._direction.is_backwards:
-            return False
         was_misled, self._is_misled = self._is_misled, False
         return self._correct(measured, steering) and not was_misled
 
@@ -168,7 +156,6 @@ class Learner:
         elif self._shake:
             command = replace(command, steer_target=command.steer_target - self._shake)
         self._sent.record(now, command)
-        self._asked = direction
         elapsed, self._now = self._since(now), now
         self._is_driven = bool(direction and (command.speed_target or self._moves()))
         if self._tracker is None:
@@ -187,7 +174,8 @@ class Learner:
 
     def predict(self, now: float) -> Estimate:
         tracker = self._tracker
-        warnings: tuple[str, ...] = (self._memory.trouble,) if self._memory.trouble else ()
+        trouble = self._memory.trouble
+        warnings = [Alert(Cause.LEARNING_FILE, trouble)] if trouble else []
         if tracker is None:
             return Estimate(None, self._config, warnings=warnings)
         chassis = self._chassis()
@@ -198,11 +186,10 @@ class Learner:
         if self._echo.is_echo or not self._is_understood:
             self._echo.look()
         self._echo.to_odometry_frame(ahead.state)
-        warnings += (*self._echo.warnings, *self._disagreements.values())
+        warnings += [Alert(Cause.ODOMETRY_OPEN_LOOP, text) for text in self._echo.warnings]
+        warnings += [Alert(Cause.PARAMETER_MISMATCH, t) for t in self._disagreements.values()]
         if not self._is_understood:
-            warnings += self._obedience.warnings
-        if self._direction.is_backwards:
-            ahead.state[3] = self._seen_speed
+            warnings += [Alert(Cause.OVERRIDDEN, text) for text in self._obedience.warnings]
         self._understeer = ahead.understeer
         actuators = self._actuators(ahead, now)
         fault, lag = self._fault(), self._coasting_lag
@@ -222,7 +209,7 @@ class Learner:
         is_watched = bool(self._tracker and now - self._tracker.seen_at < _UNWATCHED)
         takes_rates = bool(self._tracker and self._tracker.takes_rates)
         is_wired = not (probe and self._tracker) or self._tracker.knows_the_wiring
-        is_watched &= not (self._direction.is_backwards or takes_rates)
+        is_watched &= not takes_rates
         return Actuators(
             Steering(
                 ahead.servo, slack, car.steer_play, car.steer_lag, gain, car.steer_offset,
@@ -230,8 +217,7 @@ class Learner:
             ),
             Drive(
                 car.speed_lag, car.speed_lag * math.exp(car.braking), car.speed_gain, car.pull,
-                min(self._config.reference.speed_max, self._pace.speed_max),
-                rest.needs_holding and is_watched, rest.is_stuck, self._direction.is_backwards,
+                rest.needs_holding and is_watched, rest.is_stuck,
             ),
             takes_rates,
         )  # fmt: skip
@@ -303,12 +289,11 @@ class Learner:
         learnt = traits.parameters(self._car(), self._config)
         return learnt | {'learning.steer_dither': self._dither.width}
 
-    def _fault(self) -> str:
-        if self._direction.is_backwards:
-            return _RUNS_BACKWARDS + _RETRY
+    def _fault(self) -> Alert | None:
         is_mirrored = self._tracker and self._tracker.rivals.wiring.steers_wrongly
         unless = ', unless something else was driving it' * self._obedience.was_lost
-        return _STEERS_WRONGLY + unless + _RETRY if is_mirrored else ''
+        text = _STEERS_WRONGLY + unless + RETRY
+        return Alert(Cause.STEERING_MIRRORED, text) if is_mirrored else None
 
     def _car(self) -> Belief:
         return Belief._make(self._tracker.mean.tolist()) if self._tracker else self._start

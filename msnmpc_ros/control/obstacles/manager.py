@@ -10,7 +10,8 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.guidance.guide import AT_REST, Guide
+from msnmpc_ros.control.causes import Cause
+from msnmpc_ros.control.guidance.guide import Guide
 from msnmpc_ros.control.guidance.route_builder import Destination, PathSource
 from msnmpc_ros.control.nmpc.solve_job import WalledWindow, Window
 from msnmpc_ros.control.obstacles.corridor import LaneAhead
@@ -21,9 +22,9 @@ from msnmpc_ros.control.obstacles.corridor_planner import (
     Request,
     Survey,
 )
-from msnmpc_ros.control.safety.supervisor import Verdict
 from msnmpc_ros.control.sensing.frames import checked_transform
-from msnmpc_ros.control.signals import Mode, TransformLookup, TransformUnavailable
+from msnmpc_ros.control.sensing.motion import AT_REST
+from msnmpc_ros.control.signals import Decision, Mode, TransformLookup, TransformUnavailable
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.ocp.models.model import SPEED
 from msnmpc_ros.reference.progress import Progress
@@ -31,8 +32,7 @@ from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 from msnmpc_ros.reference.walls.grid import Pose, rotation
 from msnmpc_ros.reference.walls.walls import Body, Walls
 
-BLOCKED = 'the way is blocked'
-NO_MAP, MAP_IS_OLD = 'no map yet', 'the map is out of date'
+_MAP_IS_OLD = Decision(Mode.STOPPING, Cause.MAP_STALE, 'the map is out of date')
 _REACTION = 0.1  # s from a new line to the first plan on it; the survey's own time is added
 _LATENCY_MAX = 0.5  # s
 _SIGHT_REACTION = 0.4  # s from an obstacle's entering a moving grid to full braking
@@ -63,7 +63,7 @@ class ObstacleManager:
         worker: Worker,
         lookup: TransformLookup | None,
         guide: Guide,
-        warn: Callable[[str], None],
+        warn: Callable[[Cause, str], None],
     ) -> None:
         self._worker, self._lookup, self._guide, self._warn = worker, lookup, guide, warn
         self._planner = CorridorPlanner()
@@ -75,7 +75,7 @@ class ObstacleManager:
         self._latency, self._grid_came_at, self._has_new_grid = 0.0, -math.inf, False
         self._grid_came_near: Array | None = None  # where the car was, in the odometry's frame
         self._survey: Survey | None = None  # the one that the guide's route is from
-        self._trouble: Verdict | None = None  # why the walls are not known
+        self._trouble: Decision | None = None  # why the walls are not known
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -98,7 +98,10 @@ class ObstacleManager:
         """Take a new path, if any, and the state in the odometry's frame. Return a new route."""
         if not self._config.obstacles.enabled:
             if self._layers:
-                self._warn('a map or bound is being ignored, as obstacles.enabled is false')
+                self._warn(
+                    Cause.MAP_UNUSED,
+                    'a map or bound is being ignored, as obstacles.enabled is false',
+                )
             return path
         if self._has_new_grid or now < self._grid_came_at:
             self._grid_came_at, self._has_new_grid = now, False
@@ -117,7 +120,7 @@ class ObstacleManager:
                 route = self._collect(now) or route
             self._trouble = self._why_unknown(now, state)
         except TransformUnavailable as error:
-            self._trouble = Verdict(Mode.STOPPING, str(error))
+            self._trouble = Decision(Mode.STOPPING, Cause.NO_TRANSFORM, str(error))
         return route
 
     def pace(self) -> Pace:
@@ -126,7 +129,8 @@ class ObstacleManager:
         if survey is None or progress is None:
             return FULL_PACE
         if not survey.walls:
-            self._warn('obstacles.enabled is set, but no map or bound has come: nothing is avoided')
+            text = 'obstacles.enabled is set, but no map or bound has come: nothing is avoided'
+            self._warn(Cause.NO_MAP, text)
         pace, limits = FULL_PACE, progress.leg.limits
         if blockage := self._blockage():
             pace = Pace(stop_at=progress.travelled + blockage[0])
@@ -136,11 +140,12 @@ class ObstacleManager:
             lost = braking * _SIGHT_REACTION
             safe = max(math.sqrt(lost**2 + 2 * braking * room) - lost, _SIGHT_SPEED_MIN)
             if safe < limits.speed:
-                self._warn(f'the costmap is too small to stop in from more than {safe:.1f} m/s')
+                text = f'the costmap is too small to stop in from more than {safe:.1f} m/s'
+                self._warn(Cause.SHORT_SIGHT, text)
                 pace &= Pace(speed_max=safe)
         return pace
 
-    def verdict(self, state: Array | None, on_route: Verdict | None) -> Verdict | None:
+    def decide(self, state: Array | None, on_route: Decision | None) -> Decision | None:
         """Add the walls' causes to stop to that of the route: not knowing them, and a blockage."""
         if self._trouble or on_route or state is None:
             return self._trouble or on_route
@@ -148,7 +153,9 @@ class ObstacleManager:
         if blockage is None or blockage[0] > self._body.length / 4:
             return None
         x, y = blockage[1]
-        return Verdict(Mode.STOPPING, BLOCKED, f'at x {x:.2f}, y {y:.2f}')
+        return Decision(
+            Mode.STOPPING, Cause.BLOCKED, 'the way is blocked', f'at x {x:.2f}, y {y:.2f}'
+        )
 
     def walled(self, window: Window) -> Window:
         """Add the corridor to the reference for a solve that is asked for now."""
@@ -252,19 +259,20 @@ class ObstacleManager:
         is_braking = blockage is not None and blockage[0] < braking + self._body.length
         return is_braking or progress.distance > self._body.width
 
-    def _why_unknown(self, now: float, state: Array) -> Verdict | None:
+    def _why_unknown(self, now: float, state: Array) -> Decision | None:
         timeout = self._config.obstacles.timeout
         if self._newest is not None and self._newest.problem:
-            return Verdict(Mode.STOPPING, self._newest.problem)
+            return Decision(Mode.STOPPING, Cause.MAP_INVALID, self._newest.problem)
         if timeout and now - self._grid_came_at > timeout:
             if self._grid_came_at == -math.inf:
-                return Verdict(Mode.WAITING, NO_MAP, is_fault=False)
-            return Verdict(Mode.STOPPING, MAP_IS_OLD, 'older than obstacles.timeout')
+                return Decision(Mode.WAITING, Cause.NO_MAP, 'no map yet', is_fault=False)
+            return _MAP_IS_OLD._replace(detail='older than obstacles.timeout')
         if self._survey is None or self._waits_for_layer(self._survey, state):
-            return Verdict(Mode.WAITING, 'the path is being checked for walls', is_fault=False)
+            text = 'the path is being checked for walls'
+            return Decision(Mode.WAITING, Cause.STARTING, text, is_fault=False)
         driven = 0.0 if self._grid_came_near is None else math.dist(state[:2], self._grid_came_near)
         if driven > _SIGHT_USED_MAX * self._survey.sight:
-            return Verdict(Mode.STOPPING, MAP_IS_OLD, 'the costmap no longer moves with the car')
+            return _MAP_IS_OLD._replace(detail='the costmap no longer moves with the car')
         return None
 
     def _waits_for_layer(self, survey: Survey, state: Array) -> bool:

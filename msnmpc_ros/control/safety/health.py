@@ -1,70 +1,87 @@
-"""Words for what is amiss with the car's measurements and motion."""
+"""Warnings about the car's motion, the solver and the gate. None of them stops the car."""
+
+from collections.abc import Callable
 
 from msnmpc_ros.arrays import Array
-from msnmpc_ros.control.estimation.estimator import Estimator
-from msnmpc_ros.control.guidance.guide import AT_REST, Guide
+from msnmpc_ros.config import Config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.scheduler import Scheduler
 from msnmpc_ros.control.nmpc.timed_plan import TimedPlan
-from msnmpc_ros.control.safety.supervisor import Supervisor, Verdict
-from msnmpc_ros.control.signals import Mode
+from msnmpc_ros.control.sensing.motion import AT_REST, Motion
+from msnmpc_ros.control.signals import Command
 from msnmpc_ros.ocp.models.model import SPEED, STEER
+from msnmpc_ros.scalars import clamp
 
 _HELD_AFTER = 1.0  # s at rest under a plan that drives off
 _UNKNOWN_LATENESS = 1.0  # s more, for a drive whose delay, lag and dead band nobody has declared
 _OUTSIDE = 0.005  # share of a limit's range that passes for noise
+_MOMENT = 0.7  # s for which the gate may act without a word
+_NOTICEABLE = 0.01  # share of a command's range by which the gate must change it to count
 
-
-def odometry_verdict(estimator: Estimator, has_state: bool) -> Verdict:
-    """Why there is no odometry to drive on."""
-    complaint = estimator.complaint
-    mode = Mode.STOPPING if has_state else Mode.WAITING
-    if complaint:
-        return Verdict(mode, f'the odometry is unusable: {complaint}')
-    if has_state:
-        return Verdict(mode, 'the odometry is stale: none within odom.timeout')
-    return Verdict(mode, 'no odometry yet', is_fault=False)
+_GATE_WARNINGS = {
+    Cause.GATE_SPEED: 'the safety gate is limiting the drive: the command would have gone past '
+    'the allowed speed, or added speed in a stop',
+    Cause.GATE_STEERING: 'the safety gate is limiting the steering to limits.lateral_accel_max '
+    'and limits.lateral_jerk_max',
+}
 
 
 class HealthWatch:
-    """Warns of what does not stop the car."""
+    """Each method looks over one tick."""
 
-    def __init__(self, supervisor: Supervisor, estimator: Estimator) -> None:
-        self._supervisor, self._estimator = supervisor, estimator
+    def __init__(self, config: Config, warn: Callable[[Cause, str], None]) -> None:
+        self._warn = warn
         self._free_at = 0.0  # when the car last moved, or was not asked to
-        self._is_held = False
+        self._limited = dict.fromkeys(_GATE_WARNINGS, 0.0)  # s
+        self.is_held = False  # the car does not move though it is told to
+        self.configure(config)
 
-    def watch(
-        self, now: float, state: Array, limits: Limits, scheduler: Scheduler, guide: Guide
-    ) -> None:
-        """Look over one tick."""
-        warn, config = self._supervisor.warn, guide.config
-        speed, margin = state.item(SPEED), 0.1 + _OUTSIDE * limits.speed_max
+    def configure(self, config: Config) -> None:
+        self._limits = Limits(config)
+        lateness = config.actuator.delay + _UNKNOWN_LATENESS * config.learning.enabled
+        self._patience = _HELD_AFTER + lateness
+
+    def watch_limits(self, state: Array, is_learning: bool) -> None:
+        limits = self._limits
+        speed, margin = state.item(SPEED), AT_REST + _OUTSIDE * limits.speed_max
         # Until the car is understood, a slope or miswired odometry is likelier, and is named then.
-        is_below = speed < limits.speed_min - margin and self._estimator.learnt.phase != 'learning'
+        is_below = speed < limits.speed_min - margin and not is_learning
         if is_below or speed > limits.speed_max + margin:
-            warn('the speed is outside limits.speed_min and limits.speed_max')
+            text = 'the speed is outside limits.speed_min and limits.speed_max'
+            self._warn(Cause.OUTSIDE_LIMITS, text)
         if abs(state.item(STEER)) > (1 + 4 * _OUTSIDE) * limits.steer_max:
-            warn('the steering angle is beyond limits.steer_max')
-        if guide.destination and guide.destination.route:
-            for text in guide.destination.route.warnings:
-                warn(text)
+            self._warn(Cause.OUTSIDE_LIMITS, 'the steering angle is beyond limits.steer_max')
+
+    def watch_plan(self, now: float, scheduler: Scheduler, motion: Motion) -> None:
         plan = scheduler.current
         if plan is not None and scheduler.trouble:
-            warn(f'{scheduler.trouble}; going on with the last plan')
+            self._warn(Cause.SOLVER_FAILED, f'{scheduler.trouble}; going on with the last plan')
         if scheduler.is_late(now):
-            warn('the solver is late; going on with the last plan')
-
-        measured = abs(self._estimator.measured_speed)
+            self._warn(Cause.SOLVER_LATE, 'the solver is late; going on with the last plan')
         is_idle = plan is None or abs(plan.states.item(-1, SPEED)) < 2 * AT_REST
-        if is_idle or measured > AT_REST or (plan and _creeps(plan) and not self._is_held):
+        if is_idle or abs(motion.speed) > AT_REST or (plan and _creeps(plan) and not self.is_held):
             self._free_at = now
-        patience = _HELD_AFTER + config.actuator.delay + _UNKNOWN_LATENESS * config.learning.enabled
-        held = self._is_held = now - self._free_at > patience
-        if held:
-            warn('the car does not move though it is told to')
-        if held or (plan is not None and plan.behind > config.reference.distance_max):
-            guide.restart_schedule()
+        self.is_held = now - self._free_at > self._patience
+        if self.is_held:
+            self._warn(Cause.NOT_MOVING, 'the car does not move though it is told to')
+
+    def watch_gate(self, wanted: Command, sent: Command, takes: tuple[bool, bool]) -> None:
+        """`takes` says whether the car obeys the acceleration, and the steering rate."""
+        limits = self._limits
+        changes = (
+            (wanted.accel - sent.accel) / limits.accel_min / 10
+            if takes[0]
+            else (wanted.speed_target - sent.speed_target) / (5 + abs(sent.speed_target)),
+            (wanted.steer_rate - sent.steer_rate) / limits.steer_rate_max / 10
+            if takes[1]
+            else (wanted.steer_target - sent.steer_target) / limits.steer_max,
+        )
+        for (cause, text), change in zip(_GATE_WARNINGS.items(), changes, strict=True):
+            step = limits.period if abs(change) > _NOTICEABLE else -limits.period
+            self._limited[cause] = clamp(self._limited[cause] + step, 0.0, _MOMENT)
+            if self._limited[cause] == _MOMENT:
+                self._warn(cause, text)
 
 
 def _creeps(plan: TimedPlan) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.safety.supervisor import Verdict
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.safety.symptoms import PERIOD, TIGHT_REACH, Sample, Symptom, SymptomWatch
-from msnmpc_ros.control.signals import Mode
+from msnmpc_ros.control.signals import Decision, Mode
 from msnmpc_ros.reference.leg import Leg
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
@@ -24,10 +24,10 @@ _HOPELESS, _HOPELESS_WAIT = 6.0, 1.0  # tolerances, and s of trouble, that stop 
 class TrackingMonitor:
     """Its stop holds until `release`: standing still cures the symptom, but not its cause."""
 
-    def __init__(self, config: Config, warn: Callable[[str], None]) -> None:
+    def __init__(self, config: Config, warn: Callable[[Cause, str], None]) -> None:
         self._warn = warn
         self._config = config
-        self.verdict: Verdict | None = None
+        self.decision: Decision | None = None
         self._start_over()
 
     def configure(self, config: Config) -> None:
@@ -37,7 +37,7 @@ class TrackingMonitor:
 
     def release(self) -> None:
         """Let a stopped car try again."""
-        self.verdict = None
+        self.decision = None
         self._start_over()
 
     def _start_over(self) -> None:
@@ -71,9 +71,11 @@ class TrackingMonitor:
             self._symptom = symptom
             self._escalate(symptom, elapsed if self._symptoms.is_moving else 0.0, abs(speed))
         if self._symptom is not None and (symptom or self._step):
-            self._warn(self._symptom.value)
+            is_slide = self._symptom is Symptom.SLIDING
+            self._warn(Cause.SLIDING if is_slide else Cause.BAD_TRACKING, self._symptom.value)
         if self._step:
-            self._warn(f'the speed is lowered to {100 * _SHARES[self._step]:.0f} % to track better')
+            text = f'the speed is lowered to {100 * _SHARES[self._step]:.0f} % to track better'
+            self._warn(Cause.SLOWED, text)
 
     def _escalate(self, symptom: Symptom, elapsed: float, speed: float) -> None:
         self._calm, is_last = 0.0, self._step == len(_SHARES) - 1
@@ -84,7 +86,8 @@ class TrackingMonitor:
         is_urgent = not self._step or (self._step == 1 and self._symptoms.excess > _URGENT)
         if is_hopeless or (is_last and self._trouble_at_step > _LAST_WAIT):
             advice = 'call ~/enable with true to go on'
-            self.verdict = Verdict(Mode.STOPPING, f'the tracking failed: {symptom.value}', advice)
+            text = f'the tracking failed: {symptom.value}'
+            self.decision = Decision(Mode.STOPPING, Cause.BAD_TRACKING, text, advice)
         elif not is_last and self._trouble_at_step > (_FIRST_WAIT if is_urgent else _WAIT):
             if not self._step:
                 self._speed = max(speed, _SPEED_MIN)

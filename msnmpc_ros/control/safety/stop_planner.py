@@ -4,16 +4,20 @@ import copy
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+
+import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.guidance.windows import untimed_window
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.scheduler import Scheduler
 from msnmpc_ros.control.nmpc.solve_job import Window
 from msnmpc_ros.control.safety.braking import BrakingSteer
-from msnmpc_ros.control.safety.supervisor import TRACKING, Verdict
-from msnmpc_ros.control.signals import Mode
+from msnmpc_ros.control.safety.traction import Traction
+from msnmpc_ros.control.sensing.motion import Motion
+from msnmpc_ros.control.signals import TRACKING, Command, Controls, Decision, Mode
 from msnmpc_ros.ocp.models.dynamic import YAW_RATE
 from msnmpc_ros.ocp.models.model import SPEED, STEER
 from msnmpc_ros.reference.progress import Progress
@@ -21,16 +25,8 @@ from msnmpc_ros.reference.speeds.grip import BRAKING_SHARE_MIN, Grip
 from msnmpc_ros.reference.speeds.pace import STOP
 from msnmpc_ros.scalars import clamp
 
-_SETTLE = 0.08  # s: the last of the speed is taken off gently, or noise would rock the car
+_PREVIEW = 0.5  # s that brakes take to let go
 _UNPLANNED = 0.1  # s of hard braking: so near to rest, a stop needs no more plans
-
-
-class Controls(NamedTuple):
-    """What the output stage is to do."""
-
-    accel: float = 0.0
-    steer_rate: float = 0.0
-    stopping: float = math.inf  # m/s^2 at which a speed target runs down to zero; 0 while driving
 
 
 class StopPlanner:
@@ -40,15 +36,19 @@ class StopPlanner:
     brakes inside the same ellipse and steers along its last plan.
     """
 
-    def __init__(self, scheduler: Scheduler, config: Config) -> None:
-        self._config = config
+    def __init__(
+        self, scheduler: Scheduler, config: Config, warn: Callable[[Cause, str], None]
+    ) -> None:
+        self._warn, self._traction = warn, Traction(config)
+        self.configure(config)
         self._scheduler, self._steering = scheduler, BrakingSteer()
         self._course: Progress | None = None  # None where a stop cannot be planned
         self._is_stopping = True
 
     def configure(self, config: Config) -> None:
         """Take the user's limits and friction; what is learnt of the friction may flatter it."""
-        self._config = config
+        self._config, self._limits = config, Limits(config)
+        self._traction.configure(config)
 
     def distrust_pose(self) -> None:
         """The pose no longer belongs to the path that was being tracked."""
@@ -61,10 +61,11 @@ class StopPlanner:
         config: Config,
         progress: Progress | None,
         window: Callable[[], Window],
-    ) -> tuple[Verdict, Controls]:
+    ) -> tuple[Decision, Controls]:
         """Track the windows, or brake for as long as the solver gives no plan."""
         if self._is_stopping:
             self._is_stopping = False
+            self._traction.release()
             self._scheduler.replan()
         control = self._scheduler.control(now, state, config, window)
         if control is None:
@@ -73,34 +74,42 @@ class StopPlanner:
         self._steering.remember(now, self._scheduler.current, self._course)
         return TRACKING, Controls(*control, stopping=0.0)
 
-    def stop(self, now: float, state: Array | None, config: Config) -> Controls:
-        """Come to rest and stay there."""
+    def stop(
+        self, now: float, state: Array | None, config: Config, seen: Motion | None, is_urgent: bool
+    ) -> Controls:
+        """Come to rest and stay there. `seen` is None without fresh odometry."""
         if not self._is_stopping:
             self._is_stopping = True
             self._scheduler.drop()
         course = None if state is None else self._course_to_stop_on(state)
+        most = math.inf if is_urgent else self._config.reference.decel_max
         if state is None or course is None:
             self._scheduler.drop()
-            return self.brake(now, state)
-        is_steady = config.vehicle.model == 'kinematic'
-        window = partial(untimed_window, course, config, STOP._replace(is_steady=is_steady))
-        control = self._scheduler.control(now, state, config, window)
+            return self.brake(now, state, most)
+        is_steady, leg = config.vehicle.model == 'kinematic', course.leg
+        hardest = min(_braking_left(state, self._config, is_steady), most)
+        gentlest = min(BRAKING_SHARE_MIN * leg.limits.grip.braking, hardest)
+        if seen is not None:
+            hardest = self._traction.limit(now, seen, _bend_ahead(course, seen), gentlest, hardest)
+        if self._traction.has_slid:
+            self._warn(Cause.SLIDING, 'the car began to slide in a stop, so it brakes less hard')
+        pace = STOP._replace(is_steady=is_steady, decel_max=hardest)
+        control = self._scheduler.control(
+            now, state, config, partial(untimed_window, course, config, pace)
+        )
         if control is None:
-            return self.brake(now, state)
+            return self.brake(now, state, hardest)
         self._steering.remember(now, self._scheduler.current, course)
-        direction = course.leg.direction
-        hardest = _braking_left(state, self._config, is_steady)
-        gentlest = min(BRAKING_SHARE_MIN * course.leg.limits.grip.braking, hardest)
-        decel = clamp(-direction * control[0], gentlest, hardest)
-        return Controls(-direction * decel, control[1], decel)
+        decel = clamp(-leg.direction * control[0], gentlest, hardest)
+        return Controls(-leg.direction * decel, control[1], decel, self._traction.is_sliding)
 
-    def brake(self, now: float, state: Array | None) -> Controls:
-        """Stop without the solver."""
+    def brake(self, now: float, state: Array | None, most: float = math.inf) -> Controls:
+        """Stop without the solver, at no more than `most`."""
         if state is None:
             return Controls()
         steer_rate = self._steering.steer_rate(now, state)
-        decel = _braking_left(state, self._config, True, self._steering.curvature)
-        settling = -state.item(SPEED) / max(_SETTLE, 1 / self._config.control_rate)
+        decel = min(_braking_left(state, self._config, True, self._steering.curvature), most)
+        settling = self._limits.braking(state.item(SPEED))
         return Controls(clamp(settling, -decel, decel) + 0.0, steer_rate, decel)
 
     def _course_to_stop_on(self, state: Array) -> Progress | None:
@@ -113,12 +122,20 @@ class StopPlanner:
                 self._course = None
         return self._course
 
-    def _no_plan(self) -> Verdict:
+    def _no_plan(self) -> Decision:
         if self._scheduler.trouble:
-            return Verdict(Mode.STOPPING, self._scheduler.trouble)
+            return Decision(Mode.STOPPING, Cause.SOLVER_FAILED, self._scheduler.trouble)
         if self._scheduler.ran_out:
-            return Verdict(Mode.STOPPING, 'the solver is overrunning: the last plan has run out')
-        return Verdict(Mode.WAITING, 'the solver is making its first plan', is_fault=False)
+            text = 'the solver is overrunning: the last plan has run out'
+            return Decision(Mode.STOPPING, Cause.SOLVER_LATE, text)
+        text = 'the solver is making its first plan'
+        return Decision(Mode.WAITING, Cause.STARTING, text, is_fault=False)
+
+
+def _bend_ahead(course: Progress, seen: Motion) -> float:
+    """The curvature of the path beside the car, or where it soon will be if that is tighter."""
+    steer = course.leg.sample(course.s + np.array([0.0, _PREVIEW * abs(seen.speed)]))[:, 3]
+    return math.tan(np.abs(steer).max()) / course.leg.limits.wheelbase
 
 
 def _braking_left(state: Array, config: Config, is_steady: bool, curvature: float = 0.0) -> float:
@@ -129,3 +146,13 @@ def _braking_left(state: Array, config: Config, is_steady: bool, curvature: floa
         turning = state.item(YAW_RATE) / (abs(speed) + 1e-9)
     grip = Grip.of(config, 1 if speed >= 0 else -1)
     return grip.decel(speed, max(abs(turning), curvature), is_steady)
+
+
+def emergency_stop(last: Command, speed: float, config: Config) -> Command:
+    """The next command of a stop that has no estimate: the wheels stay, and the car brakes."""
+    curvature = math.tan(abs(last.steer_target)) / config.vehicle.wheelbase
+    decel = Grip.of(config, 1 if speed >= 0 else -1).decel(speed, curvature, is_steady=True)
+    step = decel / config.control_rate
+    target = last.speed_target - clamp(last.speed_target, -step, step)
+    accel = clamp(-speed * config.control_rate, -decel, decel)
+    return Command(accel, 0.0, target, last.steer, target, last.steer_target)

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.sensing.jumps import is_jump
 from msnmpc_ros.control.sensing.twist_check import SpeedCheck, YawRateCheck
-from msnmpc_ros.control.signals import Odometry
+from msnmpc_ros.control.signals import Alert, Odometry
 
 _OTHER_CLOCK = 10.0  # s between a stamp and now
 _EARLY = 0.25  # s: in simulated time a message may come before the /clock that it is stamped with
@@ -25,6 +26,9 @@ class Measurement(NamedTuple):
     has_speed: bool
     has_yaw_rate: bool
     follows: bool = True  # the one before it, with no gap or jump
+    steering: tuple[float, float] | None = None  # the time and angle of a steering sensor
+    is_at_rest: bool = False
+    refutes_the_past: bool = False  # it shows that the twist has been wrong
 
 
 class OdometryCheck:
@@ -44,9 +48,10 @@ class OdometryCheck:
         self._config = config
 
     @property
-    def warnings(self) -> list[str]:
+    def faults(self) -> list[Alert]:
         """What is wrong with the twist."""
-        return [check.warning for check in (self._speed, self._yaw_rate) if check.warning]
+        checks = (Cause.ODOMETRY_SPEED, self._speed), (Cause.ODOMETRY_YAW_RATE, self._yaw_rate)
+        return [Alert(cause, text) for cause, check in checks if (text := check.fault)]
 
     def forget(self) -> None:
         """Take the next message as the first."""
@@ -77,7 +82,9 @@ class OdometryCheck:
         if before and is_spike:
             twist = before.speed, before.yaw_rate, before.lateral_speed
             odometry = Odometry(odometry.stamp, *_pose(odometry), *twist, odometry.frame)
+        follows = before is not None
         if before and self._is_leap(before, odometry):
+            follows = False
             # One pose may be wild. There is time to wait for the next, which tells.
             if not self._leap and odometry.stamp - before.stamp < self._config.odom.timeout / 2.5:
                 self._leap = odometry
@@ -85,7 +92,7 @@ class OdometryCheck:
             before = self._leap if self._leap and not self._is_leap(self._leap, odometry) else None
         self.newest, self._leap = odometry, None
         self._check(before, odometry)
-        return self._measurement(before, odometry, is_spike)
+        return self._measurement(before, odometry, is_spike, follows)
 
     def _check(self, before: Odometry | None, odometry: Odometry) -> None:
         self._speed.take(odometry)
@@ -100,9 +107,11 @@ class OdometryCheck:
             self._speed.compare(before, odometry)
         self._yaw_rate.compare(before, odometry)
 
-    def _measurement(self, before: Odometry | None, seen: Odometry, is_spike: bool) -> Measurement:
+    def _measurement(
+        self, before: Odometry | None, seen: Odometry, is_spike: bool, follows: bool
+    ) -> Measurement:
         has_speed, yaw_rate = self._speed.is_usable, seen.yaw_rate
-        if self._yaw_rate.warning:
+        if self._yaw_rate.fault:
             yaw_rate = self._yaw_rate.from_poses
         elif before and yaw_rate == 0:  # some sources leave the field empty
             yaw_rate = math.remainder(seen.yaw - before.yaw, math.tau) / (seen.stamp - before.stamp)
@@ -119,7 +128,7 @@ class OdometryCheck:
             seen.lateral_speed - offset * yaw_rate if has_lateral else 0.0,
             seen.frame,
         )
-        return Measurement(at_axle, has_speed and not is_spike, has_yaw_rate, before is not None)
+        return Measurement(at_axle, has_speed and not is_spike, has_yaw_rate, follows)
 
     def _is_spike(self, before: Odometry, after: Odometry) -> bool:
         change = max(

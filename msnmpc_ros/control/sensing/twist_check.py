@@ -13,8 +13,7 @@ _REFUTED = 0.5  # s for which the world's frame has failed to explain the twist
 _TURN_SPAN, _TURN_MEMORY = 0.4, 4.0  # s: over which a turn is summed, and turns are compared
 _QUICK = 0.12  # s: the smoothing of what is taken from the poses
 
-WRONG_SIGN = "the odometry's speed has the wrong sign for its motion; using the motion's"
-_USING_POSES = '; using the poses alone'
+_WRONG_SIGN = "the odometry's speed has the wrong sign for its motion"
 _WORLD_FRAME = (
     "the odometry's twist is in the world's frame, but must be in the car's (child_frame_id)"
 )
@@ -42,11 +41,11 @@ class SpeedCheck:
         return self._was_ever_set and not self._fault
 
     @property
-    def warning(self) -> str:
+    def fault(self) -> str:
         if self._fault or self.sign > 0:
-            return self._fault and self._fault + _USING_POSES
+            return self._fault
         # Heading along -x, the two look the same.
-        return WRONG_SIGN + (". Or its twist is in the world's frame" * self._may_be_world)
+        return _WRONG_SIGN + (", or its twist is in the world's frame" * self._may_be_world)
 
     @property
     def noise(self) -> float:
@@ -118,7 +117,7 @@ class YawRateCheck:
 
     def __init__(self) -> None:
         self.is_proven = False
-        self.warning = ''
+        self.fault = ''
         self.from_poses = 0.0  # rad/s
         self._jitter = 0.01  # rad
         self._step = self._turned = self._claimed = 0.0
@@ -151,7 +150,7 @@ class YawRateCheck:
         if self._count < 4 or error > 0.2:
             return
         if 0.5 < slope < 1.5:
-            self.is_proven, self.warning = True, ''
+            self.is_proven, self.fault = True, ''
         elif claimed < 0.015:  # rad: a gyro's bias alone could give this
             return
         elif slope < -0.5:
@@ -164,4 +163,4 @@ class YawRateCheck:
             self.is_proven = False
 
     def _blame(self, cause: str) -> None:
-        self.is_proven, self.warning = False, f"the odometry's yaw rate {cause}{_USING_POSES}"
+        self.is_proven, self.fault = False, f"the odometry's yaw rate {cause}"

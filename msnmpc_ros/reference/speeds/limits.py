@@ -1,5 +1,6 @@
 """What the reference may ask of the car."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from msnmpc_ros.units import GRAVITY
 _ACCEL_SHARE = 0.9
 _STEER_RATE_SHARE = 0.8
 _FRICTION_SHARE = 0.95
+_LATERAL_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,18 @@ class Limits:
         forwards, backwards = config.limits.accel_max, -config.limits.accel_min
         speed_up, slow_down = (forwards, backwards) if direction > 0 else (backwards, forwards)
         top = config.limits.speed_max if direction > 0 else -config.limits.speed_min
-        shares_grip = config.vehicle.model == 'dynamic'
-        grip = _FRICTION_SHARE * config.vehicle.friction * GRAVITY if shares_grip else np.inf
+        grip = _FRICTION_SHARE * config.vehicle.friction * GRAVITY
+        lateral = min(config.reference.lateral_accel_max, grip)
+        lateral = min(lateral, _LATERAL_SHARE * config.limits.lateral_accel_max or lateral)
+        along = max(config.reference.accel_max, config.reference.decel_max)
+        shares_grip = config.vehicle.model == 'dynamic' or math.hypot(lateral, along) > grip
         return cls(
             speed=min(config.reference.speed_max, top),
             accel=min(config.reference.accel_max, _ACCEL_SHARE * speed_up, grip),
             decel=min(config.reference.decel_max, _ACCEL_SHARE * slow_down, grip),
             decel_hard=min(slow_down, grip),
             decel_stop=min(_ACCEL_SHARE * slow_down, grip),
-            lateral=min(config.reference.lateral_accel_max, grip),
+            lateral=lateral,
             steer=config.limits.steer_max,
             steer_rate=_STEER_RATE_SHARE * config.limits.steer_rate_max,
             wheelbase=config.vehicle.wheelbase,

@@ -23,10 +23,12 @@ class Pace(NamedTuple):
     speed_max: float = math.inf  # m/s
     stop_at: float = math.inf  # m along the route. Too near, or behind: as soon as the grip allows
     is_steady: bool = False  # brake no harder than keeps the car from oversteering
+    decel_max: float = math.inf  # m/s^2, however near `stop_at` is
 
     def __and__(self, other: 'Pace') -> 'Pace':
         share, speed_max, stop_at = map(min, self[:3], other[:3])
-        return Pace(share, speed_max, stop_at, self.is_steady or other.is_steady)
+        is_steady, decel_max = self.is_steady or other.is_steady, min(self[4], other[4])
+        return Pace(share, speed_max, stop_at, is_steady, decel_max)
 
 
 FULL_PACE = Pace()
@@ -38,7 +40,7 @@ class SlowedProfile:
 
     def __init__(self, profile: Profile, curve: Curve, limits: Limits, pace: Pace) -> None:
         self._profile, self._curve, self._limits = profile, curve, limits
-        self._is_steady = pace.is_steady
+        self._is_steady, self._decel_max = pace.is_steady, pace.decel_max
         self._share, self._speed_max = min(pace.share, 1.0), pace.speed_max
         self._stop_at = pace.stop_at if min(pace.share, pace.speed_max) > 0 else -math.inf
         if not curve.closed and self._stop_at >= curve.length:
@@ -49,9 +51,8 @@ class SlowedProfile:
 
     def braking(self, s: float, speed: float, curvature: float) -> float:
         """Return how hard a car that is too fast at `s` slows down."""
-        return min(
-            self._urgency(s, speed), self._limits.grip.decel(speed, curvature, self._is_steady)
-        )
+        grip = self._limits.grip.decel(speed, curvature, self._is_steady)
+        return min(self._urgency(s, speed), grip, self._decel_max)
 
     def join(self, s: float, speed: float, duration: float) -> Motion:
         """Return the motion from `s` at `speed` >= 0 onto the pace, for `duration` at least."""

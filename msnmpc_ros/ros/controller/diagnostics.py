@@ -36,7 +36,9 @@ def diagnostic_status(name: str, scheme: str, status: Status, solve_times: Seque
     values = {
         'mode': status.mode.value,
         'reason': status.reason,
+        'cause': status.cause.value,
         'warnings': '\n'.join(status.warnings),
+        'warning_causes': '\n'.join(cause.value for cause in status.warning_causes),
         'scheme': scheme,
         'lateral_error': status.lateral_error,
         'heading_error': status.heading_error,

@@ -35,7 +35,6 @@ _OPTIONS = OPTIONS['map_file'], OPTIONS['nav2']
 _BRAKING_TIME_MAX = 9.0  # s; `ros2 launch` sends SIGTERM after 5 s, and kills after 5 s more
 _PAUSED = 1.0  # s without a tick: the car is frozen with the clock, and will never come to rest
 _RESULT_TIME = 0.1  # s for an aborted goal's result to go out
-_AT_REST = 0.05  # m/s
 
 
 class ControllerNode(ConfiguredNode):
@@ -139,7 +138,7 @@ class ControllerNode(ConfiguredNode):
         while self._nav2 and time.monotonic() < began + _RESULT_TIME:
             spin_once()
         deadline = began + _BRAKING_TIME_MAX
-        while abs(self.controller.status.speed) > _AT_REST and self._outputs.is_heard:
+        while not self.controller.is_at_rest and self._outputs.is_heard:
             if time.monotonic() > min(deadline, self._ticked_at + _PAUSED):
                 break
             spin_once()

@@ -10,6 +10,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.signals import Counters, Learnt, Mode, Status
 from msnmpc_ros.reference.route import Route
 from msnmpc_ros.ros.controller.diagnostics import LEARNT_PREFIX, SOLVE_TIMES_TOPIC
@@ -100,7 +101,9 @@ class Recorder:
 
 
 def _status(values: dict[str, str]) -> Status:
-    numbers = {f.name: float(values[f.name]) for f in fields(Status) if f.type is float}
+    numbers: dict[str, Any] = {
+        f.name: float(values[f.name]) for f in fields(Status) if f.type is float
+    }
     counters = {name: type(zero)(values[name]) for name, zero in asdict(Counters()).items()}
     learnt = {
         key.removeprefix(LEARNT_PREFIX): float(value)
@@ -113,5 +116,7 @@ def _status(values: dict[str, str]) -> Status:
         warnings=tuple(values['warnings'].splitlines()),
         counters=Counters(**counters),
         learnt=Learnt(values['learning'], learnt),
+        cause=Cause(values['cause']),
+        warning_causes=tuple(map(Cause, values['warning_causes'].splitlines())),
         **numbers,
     )

@@ -36,6 +36,7 @@ def fixed_parameters(step: float) -> dict[str, object]:
         'control_rate': 1 / step,
         'reference.progress': 'time',
         'reference.error_tolerance': 10000,
+        'limits.lateral_accel_max': 10000,
         'learning.enabled': False,
         'estimator.steer_gain': 0.0,
         'odom.timeout': 3 * step,
