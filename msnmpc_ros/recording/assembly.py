@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -14,15 +13,10 @@ from msnmpc_ros.config import Config
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.recording.series import Recording, Series
 from msnmpc_ros.recording.twist import with_sound_twist
+from msnmpc_ros.reference.formats.bag_files import Message
 
 _CLOCK_DIFFERENCE_MAX = 0.5  # s; a stamp further from its arrival comes from another clock
 _VALUE_MAX = 1e9
-
-
-class Message(NamedTuple):
-    received: float  # by the recorder's clock
-    stamp: float  # zero where there is none
-    content: Any
 
 
 class _Clock:

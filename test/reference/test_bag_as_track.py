@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from rigs.recordings import Bag
+from rigs.recordings import Bag, pose, twist
 
 from msnmpc_ros import load_config, read_track
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.recording.bag import read_bag
 from msnmpc_ros.reference.route import build_route
 
 T = np.arange(0, 10, 0.05)
@@ -48,3 +49,18 @@ def test_a_bag_with_no_way_in_it_is_refused(tmp_path):
     bag.drive(0, 1.0, 0.0)
     with pytest.raises(InputError, match='no nav_msgs/Odometry or Path'):
         read_track(bag.write(tmp_path / 'bag'), load_config('f1tenth'))
+
+
+def test_a_recorded_trajectory_keeps_its_reversing(tmp_path):
+    bag, keys = driven(), ('translation', 'rotation')
+    points = [{'transforms': [pose(x, y, keys=keys)], 'velocities': [twist(-1, 0)]} for x, y in XY]
+    bag.add('trajectory', 1.0, 'trajectory_msgs/MultiDOFJointTrajectory', 'odom', points=points)
+    [(_, waypoints)] = read_bag(bag.write(tmp_path / 'bag'), load_config('f1tenth')).paths
+    assert waypoints.speeds.tolist() == [-1] * len(XY)
+
+
+def test_a_path_that_the_node_would_refuse_is_reported_and_ends_nothing(tmp_path):
+    bag, mixed = driven(), [{'header': {'frame_id': 'odom'}, 'pose': pose(*xy)} for xy in XY[:3]]
+    bag.add('plan', 1.0, 'nav_msgs/Path', 'map', poses=mixed)
+    track = read_track(bag.write(tmp_path / 'bag'), load_config('f1tenth'))
+    assert len(track.waypoints.xy) == len(XY) and 'different frames' in track.warnings[0]

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 from msnmpc_ros.errors import InputError
-from msnmpc_ros.ros.controller.raw_paths import decode_path, decode_trajectory, header_stamp
+from msnmpc_ros.reference.formats.cdr import Cdr
+from msnmpc_ros.reference.formats.path_messages import decode_path, decode_trajectory
 
 pytest.importorskip('rclpy', reason='ROS 2 is not installed')
 
@@ -21,7 +23,6 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.ros.messages import path_message, trajectory_message
-from msnmpc_ros.ros.rotations import euler_angles
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 frames = st.text('abcé_', max_size=13)
@@ -38,7 +39,7 @@ def assert_agrees(waypoints, rows):
     """`rows` holds rclpy's position, orientation and stamp for each point."""
     assert waypoints.xy.shape == (len(rows), 2)
     assert waypoints.xy.tolist() == [[position.x, position.y] for position, _, _ in rows]
-    yaws = [euler_angles(orientation)[2] for _, orientation, _ in rows]
+    yaws = [Rotation.from_quat([q.x, q.y, q.z, q.w]).as_euler('xyz')[2] for _, q, _ in rows]
     np.testing.assert_allclose(waypoints.headings, yaws, atol=1e-9)
     stamps = [stamp.sec * 10**9 + stamp.nanosec for _, _, stamp in rows]
     np.testing.assert_allclose(waypoints.times, [(stamp - stamps[0]) / 1e9 for stamp in stamps])
@@ -59,7 +60,7 @@ def test_a_path_agrees_with_rclpy(frame, spellings, uniform, seed):
     waypoints, poses = decode_path(data), deserialize_message(data, Path).poses
     assert_agrees(waypoints, [(p.pose.position, p.pose.orientation, p.header.stamp) for p in poses])
     assert waypoints.frame == frame
-    assert header_stamp(data) == 12_000_000_034
+    assert Cdr(data).stamp == 12_000_000_034
 
 
 shapes = st.tuples(st.integers(1, 2), st.integers(1, 2), st.integers(0, 2))
@@ -107,7 +108,7 @@ def test_a_big_endian_path_is_read():
     assert deserialize_message(data, Path).poses[0].pose.position.y == -2.5
     assert (waypoints.xy.tolist(), waypoints.frame) == ([[1.5, -2.5]], 'map')
     assert waypoints.headings == pytest.approx([math.pi])
-    assert header_stamp(data) == 1_000_000_002
+    assert Cdr(data).stamp == 1_000_000_002
 
 
 def path_in_frames(frame, pose_frames):

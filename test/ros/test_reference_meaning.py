@@ -11,8 +11,8 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.reference.formats.path_messages import decode_path, decode_trajectory
 from msnmpc_ros.reference.waypoints import Waypoints
-from msnmpc_ros.ros.controller.raw_paths import decode_path, decode_trajectory
 from msnmpc_ros.ros.controller.reference_input import ReferenceInput
 from msnmpc_ros.ros.messages import path_message, time_message, trajectory_message
 

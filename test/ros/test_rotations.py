@@ -21,5 +21,3 @@ def test_angles_are_the_same_whichever_library_fails_to_load(broken, tmp_path, m
     turned = SimpleNamespace()
     module.set_yaw(turned, 1.0)
     assert vars(turned) == pytest.approx({'x': 0, 'y': 0, 'z': math.sin(0.5), 'w': math.cos(0.5)})
-    rolled_then_turned = SimpleNamespace(x=0.5, y=0.5, z=0.5, w=0.5)
-    assert module.euler_angles(rolled_then_turned) == pytest.approx((math.pi / 2, 0, math.pi / 2))

@@ -1,29 +1,22 @@
 """A rosbag2 recording as a track: drive once, then repeat it."""
 
+import math
 from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.errors import InputError
-from msnmpc_ros.reference.formats.bag_files import (
-    frame_name,
-    message_types,
-    one_line,
-    open_bag,
-    planar_pose,
-    stamp_seconds,
-)
+from msnmpc_ros.reference.formats.bag_files import ODOMETRY, PATH, TF, Bag
 from msnmpc_ros.reference.formats.sheet import Extras, NumberSheet
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.shape import POINTS_MAX
+from msnmpc_ros.reference.waypoints import Waypoints
 
 _LAYOUT = 'a rosbag2 recording'
-_ODOMETRY, _PATH, _TF = 'nav_msgs/msg/Odometry', 'nav_msgs/msg/Path', 'tf2_msgs/msg/TFMessage'
 _SPEED_WINDOW = 0.25  # s to each side, over which poses give a speed
 _TWIST_ERROR_MAX = 0.2  # share of the distance driven
 
@@ -65,9 +58,10 @@ def bag_sheets(path: Path, config: Config) -> list[NumberSheet]:
             sheets.append(NumberSheet(_LAYOUT, title, ('x', 'y', 'yaw', 'speed'), values, extras))
     # Dead reckoning drifts, and starts anew each time; a map does neither.
     sheets.sort(key=lambda sheet: (sheet.extras.frame != 'map', ' in ' in sheet.title))
-    for topic, message in contents.paths.items():
-        values = np.array([planar_pose(p.pose.position, p.pose.orientation) for p in message.poses])
-        extras = Extras(frame=frame_name(message.header.frame_id), warnings=(*contents.warnings,))
+    for topic, line in contents.paths.items():
+        yaw = np.full(len(line.xy), np.nan) if line.headings is None else line.headings
+        values = np.column_stack([line.xy, yaw])
+        extras = Extras(frame=line.frame, warnings=(*contents.warnings,))
         sheets.append(NumberSheet(_LAYOUT, topic, ('x', 'y', 'yaw'), values, extras))
     if not sheets:
         raise InputError(
@@ -97,40 +91,26 @@ class _Contents:
     def __init__(self, path: Path) -> None:
         # By topic and frame: time of arrival, stamp, x, y, yaw, speed.
         self.odometries: dict[tuple[str, str], list[tuple[float, ...]]] = defaultdict(list)
-        self.paths: dict[str, Any] = {}
-        self.warnings: list[str] = []
+        self.paths: dict[str, Waypoints] = {}
         self._parents: dict[str, str] = {}
         self._links: dict[str, list[tuple[float, ...]]] = defaultdict(list)
-        store = message_types()
         with ExitStack() as stack:
-            readers = open_bag(path, stack)
-            try:
-                for reader in readers:
-                    self._read(reader, store)
-            except InputError:
-                raise
-            except Exception as error:  # each storage and codec has its own kinds
-                self.warnings.append(f'the bag is damaged, and read up to there: {one_line(error)}')
-
-    def _read(self, reader: Any, store: Any) -> None:
-        wanted = [c for c in reader.connections if c.msgtype in (_ODOMETRY, _PATH, _TF)]
-        for connection, received, data in reader.messages(wanted) if wanted else ():
-            message = store.deserialize_cdr(data, connection.msgtype)
-            if connection.msgtype == _ODOMETRY:
-                rows = self.odometries[connection.topic, frame_name(message.header.frame_id)]
-                pose = planar_pose(message.pose.pose.position, message.pose.pose.orientation)
-                stamp, speed = stamp_seconds(message.header.stamp), message.twist.twist.linear.x
-                rows.append((received * 1e-9, stamp, *pose[:2], np.nan_to_num(pose[2]), speed))
-                if len(rows) > POINTS_MAX:
-                    raise InputError(f'{connection.topic}: over the limit of {POINTS_MAX:,} points')
-            elif connection.msgtype == _TF:
-                for link in message.transforms:
-                    child = frame_name(link.child_frame_id)
-                    self._parents[child] = frame_name(link.header.frame_id)
-                    pose = planar_pose(link.transform.translation, link.transform.rotation)
-                    self._links[child].append((received * 1e-9, *pose))
-            elif len(message.poses) > 1:
-                self.paths[connection.topic] = message
+            bag = Bag(path, stack)
+            self.warnings = bag.warnings
+            wanted = [topic for topic, kind in bag.types.items() if kind in (ODOMETRY, PATH, TF)]
+            for topic, (received, stamp, content) in bag.messages(wanted):
+                if bag.types[topic] == ODOMETRY:
+                    frame, (x, y, yaw, speed, *_) = content
+                    rows = self.odometries[topic, frame]
+                    rows.append((received, stamp, x, y, 0.0 if math.isnan(yaw) else yaw, speed))
+                    if len(rows) > POINTS_MAX:
+                        raise InputError(f'{topic}: over the limit of {POINTS_MAX:,} points')
+                elif bag.types[topic] == TF:
+                    (parent, child), pose = content
+                    self._parents[child] = parent
+                    self._links[child].append((received, *pose))
+                elif len(content.xy) > 1:
+                    self.paths[topic] = content
 
     def in_root_frame(self, received: Array, poses: Array, frame: str) -> tuple[Array, str]:
         """Carry poses up the tree, as far as `map`, each by the newest transform that had come."""

@@ -34,8 +34,3 @@ def heading_unit(yaw: Array, xy: Array) -> str:
         return 'neither'
     is_clear = misfits[other] > _MISFIT_MAX or misfits[best] < _CLEARLY_BETTER * misfits[other]
     return best if is_clear else 'either'
-
-
-def quaternion_yaw(x: Array, y: Array, z: Array, w: Array) -> Array:
-    with np.errstate(over='ignore', invalid='ignore'):
-        return np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

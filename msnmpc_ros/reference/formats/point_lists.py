@@ -9,7 +9,7 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.errors import InputError
-from msnmpc_ros.reference.formats.headings import quaternion_yaw
+from msnmpc_ros.quaternions import yaw_of
 from msnmpc_ros.reference.formats.numpy_array import array_sheet
 from msnmpc_ros.reference.formats.sheet import Extras, NumberSheet, number
 from msnmpc_ros.reference.formats.track_columns import names_a_position
@@ -154,7 +154,7 @@ def _join_fields(columns: dict[str, Array]) -> None:
         stem, _, last = name.rpartition('.')
         quaternion = [f'{stem}.{axis}' for axis in 'xyzw']
         if last == 'w' and 'yaw' not in columns and all(part in columns for part in quaternion):
-            columns['yaw'] = quaternion_yaw(*map(columns.pop, quaternion))
+            columns['yaw'] = yaw_of(*map(columns.pop, quaternion))
         seconds = f'{stem}.{ {"nanosec": "sec", "nsecs": "secs"}.get(last) }'
         if seconds in columns and 'time' not in columns:
             columns['time'] = columns.pop(seconds) + 1e-9 * columns.pop(name)

@@ -10,9 +10,9 @@ from rclpy.task import Future
 from msnmpc_ros.control.controller import Controller
 from msnmpc_ros.control.goals import Code, Goals, Outcome, speed_limit
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.reference.formats.path_messages import decode_path
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.ros.controller.action_fields import fill_feedback, fill_result
-from msnmpc_ros.ros.controller.raw_paths import decode_path
 
 # rclpy would hold each goal, with its whole path, for 15 minutes, and one comes every second.
 _RESULT_KEPT = 10  # s

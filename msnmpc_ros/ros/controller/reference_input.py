@@ -10,9 +10,10 @@ from nav_msgs.msg import Path
 from rclpy.subscription import Subscription
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from msnmpc_ros.reference.formats.cdr import Cdr
+from msnmpc_ros.reference.formats.path_messages import decode_path, decode_trajectory
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.ros import qos
-from msnmpc_ros.ros.controller.raw_paths import decode_path, decode_trajectory, header_stamp
 
 _TYPES = {'path': Path, 'trajectory': MultiDOFJointTrajectory}
 
@@ -61,7 +62,7 @@ class ReferenceInput:
             self._receive(_Arrival(topic, info['source_timestamp'], data), may_be_old)
 
         def without_info(data: bytes) -> None:  # Humble does not tell when a message was sent
-            self._receive(_Arrival(topic, header_stamp(data), data), may_be_old)
+            self._receive(_Arrival(topic, Cdr(data).stamp, data), may_be_old)
 
         self._node.create_subscription(
             _TYPES[topic],
@@ -81,7 +82,7 @@ class ReferenceInput:
         if arrival.topic == 'trajectory':
             self._trajectory = data
             self._set_path(partial(self._decode_trajectory, data))
-        elif self._trajectory and 0 != header_stamp(data) == header_stamp(self._trajectory):
+        elif self._trajectory and 0 != Cdr(data).stamp == Cdr(self._trajectory).stamp:
             self._set_path(partial(self._decode_pair, data, self._trajectory))
         else:
             self._trajectory = None

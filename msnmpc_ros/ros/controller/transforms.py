@@ -8,8 +8,8 @@ from rclpy.duration import Duration
 from rclpy.time import Time
 
 from msnmpc_ros.control.signals import Transform, TransformUnavailable
+from msnmpc_ros.quaternions import tilt_of, yaw_of
 from msnmpc_ros.ros.messages import seconds
-from msnmpc_ros.ros.rotations import euler_angles
 
 try:
     import tf2_ros
@@ -21,10 +21,9 @@ _TILT_MAX = 0.35  # rad; a 3D localiser tilts the odometry's frame by a slope at
 
 def planar_transform(stamped: Any) -> Transform:
     """Return a TransformStamped in the plane, or raise TransformUnavailable."""
-    roll, pitch, yaw = euler_angles(stamped.transform.rotation)
-    shift = stamped.transform.translation
-    is_level = math.cos(roll) * math.cos(pitch) > math.cos(_TILT_MAX)
-    if not (is_level and math.isfinite(shift.x + shift.y)):
+    shift, q = stamped.transform.translation, stamped.transform.rotation
+    yaw = yaw_of(q.x, q.y, q.z, q.w)
+    if not (tilt_of(q.x, q.y, q.z, q.w) < _TILT_MAX and math.isfinite(shift.x + shift.y + yaw)):
         raise TransformUnavailable(
             f'the transform from {stamped.child_frame_id!r} to {stamped.header.frame_id!r} '
             'is not finite, or the two frames are not both level with z up'

@@ -7,9 +7,9 @@ from typing import Any, Literal
 from nav_msgs.msg import OccupancyGrid, Path
 
 from msnmpc_ros.control.controller import Controller
+from msnmpc_ros.reference.formats.path_messages import decode_path
 from msnmpc_ros.ros import qos
 from msnmpc_ros.ros.controller.raw_grids import decode_grid
-from msnmpc_ros.ros.controller.raw_paths import decode_path
 
 
 class WallInput:
