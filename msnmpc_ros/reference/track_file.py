@@ -92,6 +92,9 @@ def _read(sheet: Sheet, config: Config) -> TrackFile:
             leave_out(('speed', 'side speed'), fault)
     for quantity in ('x', 'y', 'latitude', 'longitude', 'speed', 'side speed'):
         _refuse_gaps(sheet, columns, raw, quantity)
+    if not (is_told or sheet.names):
+        behind, ahead, _ = config.vehicle.body
+        column_choice.refuse_absurd_guess(sheet, columns['x'].index, behind + ahead)
     xy = positions.in_metres(sheet, columns, raw, config)
     if not is_told and 'x' in columns and not columns.keys() & {'speed', 'yaw', 'time'}:
         warnings += column_choice.height_warnings(sheet, xy, columns['y'].index)
@@ -108,6 +111,8 @@ def _read(sheet: Sheet, config: Config) -> TrackFile:
     ):
         columns['speed'], reason = column_choice.autoware_speed(sheet, speed, xy)
         notes.append(reason)
+    elif speed:
+        warnings += column_choice.unit_warnings(sheet, columns, config[_speed_cap(config)])
     # Files count headings from north, clockwise or in degrees without saying so.
     if 'yaw' in columns:
         if not columns['yaw'].states_unit and heading_unit(raw['yaw'], xy) == 'deg':
@@ -170,8 +175,12 @@ def _speed_hints(sheet: Sheet, said: list[str]) -> list[str]:
     ]
 
 
+def _speed_cap(config: Config) -> str:
+    return min(('reference.speed_max', 'limits.speed_max'), key=config.__getitem__)
+
+
 def _cap_notes(fastest: float, config: Config) -> list[str]:
-    name = min(('reference.speed_max', 'limits.speed_max'), key=config.__getitem__)
+    name = _speed_cap(config)
     if fastest <= 1.001 * config[name]:
         return []
     return [f'speeds of up to {fastest:.3g} m/s are capped at {config[name]:g} m/s by {name}']

@@ -186,7 +186,7 @@ def test_autowares_old_format_is_named(read):
 
 
 def test_every_ignored_column_and_a_capped_speed_are_told(read):
-    track = read('s,x,y,v,kappa\n' + rows('{i},{x},{y},{kmh},0'))
+    track = read('s,x,y,v_mps,kappa\n' + rows('{i},{x},{y},{kmh},0'))
     assert track.ignored == ('s', 'kappa')
     cap = Config().reference.speed_max
     assert track.remarks == (

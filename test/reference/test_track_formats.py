@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 
-from msnmpc_ros.config import Config
+from msnmpc_ros.config import Config, load_config
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.track_file import read_track
 
@@ -273,3 +273,83 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
             except InputError:
                 refused += 1
     assert refused > len(FORMATS)
+
+
+@pytest.mark.parametrize(
+    ('line', 'goal'),
+    [
+        ([{'point': p} for p in records(x=X, y=Y)[:-1]], {'finish_pose': {'pose': poses()[-1]}}),
+        (XY[:-1].tolist(), {'goal': XY[-1].tolist()}),
+        (records(x=X, y=Y, speed=SPEED)[:-1], {'endPoint': {'x_mm': 1e3 * X[-1], 'y': Y[-1]}}),
+        (XY.tolist(), {'goal': XY[-1].tolist(), 'start': [0, 0], 'target_speed': [1, 40]}),
+    ],
+)
+def test_a_goal_that_is_kept_beside_the_points_ends_the_path(read, line, goal):
+    track = read({'route': {'waypoints': line}, **goal})
+    np.testing.assert_allclose(track.waypoints.xy, XY)
+    assert not track.warnings
+
+
+def test_a_goal_among_numbered_points_ends_the_path(read):
+    numbered = {f'wp{index}': point for index, point in enumerate(records(x=X, y=Y)[:-1])}
+    track = read({'goal': records(x=X, y=Y)[-1], **numbered})
+    np.testing.assert_allclose(track.waypoints.xy, XY)
+
+
+@pytest.mark.parametrize('name', ['start_pose', 'dock', 'finish'])
+def test_a_point_that_does_not_continue_the_line_is_named(read, name):
+    track = read({'waypoints': XY.tolist(), name: {'x': -3, 'y': 0}})
+    np.testing.assert_allclose(track.waypoints.xy, XY)
+    assert f"the point '{name}' is not driven to" in track.warnings[0]
+
+
+def headerless(*columns):
+    return '\n'.join(' '.join(f'{value:.6e}' for value in row) for row in np.column_stack(columns))
+
+
+COS, SIN, ZERO, ONE = np.cos(YAW), np.sin(YAW), 0 * YAW, 0 * YAW + 1
+
+
+@pytest.mark.parametrize(
+    'columns',
+    [
+        (COS, ZERO, SIN, X, ZERO, ONE, ZERO, 0.01 * X, -SIN, ZERO, COS, Y),
+        (COS, -SIN, ZERO, X, SIN, COS, ZERO, Y, ZERO, ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ONE),
+        (100 * np.arange(25), COS, -SIN, ZERO, X, SIN, COS, ZERO, Y, ZERO, ZERO, ONE, ZERO),
+        (np.cos(YAW / 2), ZERO, ZERO, np.sin(YAW / 2), X, Y, ZERO),
+        (ONE, 0.1 * SIN, X, Y),
+    ],
+)
+def test_an_absurd_guess_at_the_columns_is_refused_with_advice_that_works(read, columns):
+    with pytest.raises(InputError, match='no header') as refusal:
+        read(headerless(*columns))
+    option = str(refusal.value).rpartition('track.columns=')[2]
+    track = read(headerless(*columns), columns=option)
+    np.testing.assert_allclose(track.waypoints.xy, XY, atol=1e-4)
+
+
+def test_a_circle_of_one_metre_is_no_rotation(tmp_path):
+    (tmp_path / 'circle').write_text(headerless(COS, SIN, ZERO, ZERO, YAW, SPEED))
+    track = read_track(tmp_path / 'circle', load_config('f1tenth'))
+    np.testing.assert_allclose(track.waypoints.xy[:, 0], COS, atol=1e-6)
+
+
+def test_a_speed_without_a_unit_far_above_the_limit_is_warned_of_with_advice_that_works(read):
+    def table(name, speed):
+        return f'x y {name}\n' + headerless(X, Y, speed * ONE)
+
+    [warning] = read(table('Speed', 45)).warnings
+    assert "'Speed' has no unit, so m/s is assumed" in warning
+    told = read(table('Speed', 45), columns=warning.rpartition('track.columns=')[2])
+    assert told.waypoints.speeds == pytest.approx(20.1168) and not told.warnings
+    assert not read(table('Speed', 21)).warnings
+    assert not read(table('speed_mps', 45), columns='x,y,speed').warnings
+
+
+def test_a_preamble_is_passed_over_if_it_counts_the_rows_and_else_the_way_out_is_named(read):
+    def table(count):
+        return f'$HeadLines\nNorth edge\n6\n0\n{count}\n' + headerless(X, Y).replace(' ', ' , ')
+
+    np.testing.assert_allclose(read(table(25)).waypoints.xy, XY, atol=1e-4)
+    with pytest.raises(InputError, match=r'line 3: .* delete it or start it with #'):
+        read(table(26))

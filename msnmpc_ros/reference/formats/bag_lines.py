@@ -54,7 +54,7 @@ def bag_sheets(path: Path, config: Config) -> list[NumberSheet]:
         versions = [(f'{topic} in {root}', root, placed)] * (root != frame)
         for title, where, points in [*versions, (topic, frame, poses)]:
             values = np.column_stack([points, speeds])
-            extras = Extras(frame=where, warnings=tuple(warnings))
+            extras = Extras(frame=where, warnings=tuple(warnings), is_si=True)
             sheets.append(NumberSheet(_LAYOUT, title, ('x', 'y', 'yaw', 'speed'), values, extras))
     # Dead reckoning drifts, and starts anew each time; a map does neither.
     sheets.sort(key=lambda sheet: (sheet.extras.frame != 'map', ' in ' in sheet.title))

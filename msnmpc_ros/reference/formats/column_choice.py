@@ -14,7 +14,14 @@ from msnmpc_ros.reference.formats.sheet import Sheet
 from msnmpc_ros.reference.formats.text_table import shortened
 from msnmpc_ros.reference.formats.track_columns import Column
 
-_ADVISED_COLUMNS_MAX = 12
+_ADVISED_COLUMNS_MAX = 17  # a time and a 4 x 4 matrix
+_POSE_MATRIX = 12  # numbers: three rows of a rotation and a position
+_ROUNDING = 2e-3  # of a unit vector's length, where its parts are written with three decimals
+_FAR_ABOVE = 1.5  # times the speed limit; mph give 2.2 times the figure in m/s, and km/h 3.6 times
+_TOLD_NAMES = {name: name for name in ('x', 'y', 'latitude', 'longitude', 'yaw')} | {
+    'left width': 'width_left',
+    'right width': 'width_right',
+}
 _FLAT = 0.01  # of x's extent
 
 
@@ -69,6 +76,59 @@ def autoware_speed(sheet: Sheet, speed: Column, xy: Array) -> tuple[Column, str]
             f'if Autoware Mini did; set track.columns={before}speed_kmh or {before}speed_mps'
         )
     return in_kmh, "the header is Autoware.AI's, so velocity is in km/h"
+
+
+def refuse_absurd_guess(sheet: Sheet, first: int, car_length: float) -> None:
+    """Raise InputError where the first two unnamed numbers are no path, and two later ones are."""
+    indices = [index for index in sheet.numeric if index >= first][:_ADVISED_COLUMNS_MAX]
+    if len(indices) < 4 or len(sheet) < 3:
+        return
+    values = np.column_stack(sheet.numbers(indices))
+    with np.errstate(all='ignore'):
+        spans = np.nan_to_num(np.ptp(values, axis=0))
+        is_counter = np.ptp(np.diff(values, axis=0), axis=0) == 0
+    if _starts_with_rotation(values) or _starts_with_rotation(values[:, 1:]):
+        cause = 'a row starts with a rotation, not with x and y'
+    elif spans[:2].max() < car_length < np.sort(spans[2:])[-2]:
+        cause = f'the first two numbers of a row, as x and y, stay within {spans[:2].max():.2g} m'
+    else:
+        return
+    x, y = sorted(indices[i] for i in np.lexsort((spans, ~is_counter))[-2:])
+    option = 'skip,' * x + 'x,' + 'skip,' * (y - x - 1) + 'y'
+    raise InputError(
+        f'{sheet.place(0)}: there is no header, and {cause}; columns {x + 1} and {y + 1} vary '
+        f'the most, and if they are x and y, set track.columns={option}'
+    )
+
+
+def _starts_with_rotation(values: Array) -> bool:
+    """A quaternion has unit length, and so has the first row of a pose matrix."""
+
+    def is_unit(count: int) -> bool:
+        with np.errstate(all='ignore'):
+            return bool(np.allclose(np.linalg.norm(values[:, :count], axis=1), 1, atol=_ROUNDING))
+
+    if values.shape[1] >= _POSE_MATRIX:
+        return is_unit(3) or is_unit(4)
+    # A circle of 1 m about the origin has unit length too, and is a fair track for a small car.
+    return values.shape[1] >= 6 and is_unit(4) and not is_unit(2)
+
+
+def unit_warnings(sheet: Sheet, columns: dict[str, Column], speed_max: float) -> list[str]:
+    """Say that m/s was assumed, where the speeds are so high that another unit is likelier."""
+    speed = columns['speed']
+    name = sheet.names[speed.index] if speed.index < len(sheet.names) else speed.name
+    fastest = float(np.abs(sheet.numbers([speed.index])[0]).max())
+    is_settled = speed.states_unit or sheet.extras.is_si or track_columns.settles_speed_unit(name)
+    if is_settled or fastest < _FAR_ABOVE * speed_max:
+        return []
+    told = {c.index: _TOLD_NAMES.get(quantity, 'skip') for quantity, c in columns.items()}
+    told[speed.index] = 'speed_mph'
+    option = ','.join(told.get(index, 'skip') for index in range(max(told) + 1))
+    return [
+        f'{shortened(name)} has no unit, so m/s is assumed, but it reaches {fastest:.3g}; give the '
+        f'unit as speed_mps, speed_kmh or speed_mph, in the header or as in track.columns={option}'
+    ]
 
 
 def unnamed_warnings(sheet: Sheet, xy: Array, first: int) -> list[str]:

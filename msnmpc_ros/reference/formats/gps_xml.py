@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timezone
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -59,6 +60,7 @@ def _gpx_sheet(title: str, points: list[Element], extras: Extras) -> NumberSheet
         extras = Extras(warnings=(*extras.warnings, 'some points have no speed, so none is read'))
     if np.isfinite(times).any() and title != 'waypoints':
         columns['time'] = times
+    extras = replace(extras, is_si=True)
     return NumberSheet('GPX', title, list(columns), np.array(list(columns.values())).T, extras)
 
 

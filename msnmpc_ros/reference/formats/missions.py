@@ -107,5 +107,5 @@ def _sheet(values: np.ndarray, unused: list[str]) -> NumberSheet:
         # The slower of a point's two legs, so that neither is driven too fast.
         values[:, 2] = np.minimum(np.append(legs[0], legs), np.append(legs, legs[-1]))
     names = ('latitude', 'longitude', 'speed')[: values.shape[1]]
-    extras = Extras(warnings=tuple(warnings))
+    extras = Extras(warnings=tuple(warnings), is_si=True)
     return NumberSheet('a MAVLink mission', 'the mission', names, values, extras)

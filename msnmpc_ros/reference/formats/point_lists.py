@@ -10,12 +10,14 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.quaternions import yaw_of
+from msnmpc_ros.reference.formats.lone_points import END_NAME, with_lone_points
 from msnmpc_ros.reference.formats.numpy_array import array_sheet
 from msnmpc_ros.reference.formats.sheet import Extras, NumberSheet, number
 from msnmpc_ros.reference.formats.track_columns import names_a_position
 
 _DEPTH_MAX = 8
 _FIELDS_MAX = 200  # of one point
+_POSE_NUMBERS = 7  # a position and a quaternion
 _POSITIONS = ('position', 'pos', 'pose', 'point', 'translation', 'location', 'xy', 'xyz')
 _EDGE_ENDINGS = (('_i', '_o'), ('_inner', '_outer'), ('_left', '_right'), ('_l', '_r'))
 _CUT_OFF = 'the list is cut off at "..."; repeat `ros2 topic echo` with --full-length'
@@ -37,18 +39,35 @@ def point_sheets(documents: list[Any], layout: str) -> list[NumberSheet]:
 def _lines(node: Any, path: str, layout: str, depth: int) -> Iterator[NumberSheet]:
     if depth > _DEPTH_MAX or not isinstance(node, list | dict) or not node:
         return
-    title = path or 'points'
-    if isinstance(node, dict) and (sheet := _from_columns(node, title, layout)) is not None:
-        yield sheet
-    elif (sheet := _from_rows(_rows(node), title, layout)) is not None:
-        yield sheet
-        return
-    frame = _frame(node)
-    for key, child in node.items() if isinstance(node, dict) else enumerate(node, 1):
-        if key != 'markers':  # RViz's drawing of a line, without its speeds
-            for sheet in _lines(child, f'{path}.{key}'.lstrip('.'), layout, depth + 1):
-                extras = replace(sheet.extras, frame=sheet.extras.frame or frame)
-                yield replace(sheet, extras=extras)
+    title, rows, frame = path or 'points', _rows(node), _frame(node)
+    own = _from_columns(node, title, layout) if isinstance(node, dict) else None
+    listed = _from_rows(rows, title, layout) if own is None else None
+    sheets = [sheet for sheet in (own, listed) if sheet is not None]
+    lone = {}
+    children = node.items() if isinstance(node, dict) else enumerate(node, 1)
+    in_line = set(map(id, rows)) if listed is not None else set()
+    for key, child in children:
+        if key == 'markers' or id(child) in in_line:  # RViz's markers draw a line, without speeds
+            continue
+        name = f'{path}.{key}'.lstrip('.')
+        inner = list(_lines(child, name, layout, depth + 1))
+        for sheet in inner:
+            extras = replace(sheet.extras, frame=sheet.extras.frame or frame)
+            sheets.append(replace(sheet, extras=extras))
+        if not inner and isinstance(key, str) and (point := _lone_point(key, child)):
+            lone[key] = point
+    for sheet in sheets:
+        yield with_lone_points(sheet, lone)
+
+
+def _lone_point(key: str, node: Any) -> dict[str, float]:
+    """Return the fields of one point that stands outside the lists, or none."""
+    if _is_numbers(node) and not (len(node) <= _POSE_NUMBERS and END_NAME.fullmatch(key)):
+        return {}  # any two numbers would pass for x and y
+    columns = {name: np.array([value]) for name, value in _fields({'pose': node}).items()}
+    _join_fields(columns)
+    fields = {name.removeprefix('pose.'): values.item() for name, values in columns.items()}
+    return fields if names_a_position(list(fields)) else {}
 
 
 def _frame(node: Any) -> str:

@@ -17,6 +17,7 @@ class Extras:
     frame: str = ''
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    is_si: bool = False  # whether the format itself lays down m/s
 
 
 class Sheet(Protocol):

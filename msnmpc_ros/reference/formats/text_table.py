@@ -66,6 +66,8 @@ class Table:
         elif not self.names and line == self.lines[0] and (count, expected) in ((3, 4), (4, 5)):
             columns = 'x,y,skip,' + 'yaw,' * (count == 4) + 'speed_kmh'
             hint = f"; if this is Autoware's old format, delete it and set track.columns={columns}"
+        elif count == 1:
+            hint = '; if this line is no point, delete it or start it with #, and others like it'
         return f'line {line}: expected {expected} values, found {count} in {shortened(row)}{hint}'
 
 
@@ -117,6 +119,8 @@ def find_table(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
         first = _trimmed(_split(all_lines[start - 1], separator))
         if len(first) > 2 and first in (_counting(len(first)), ['', *_counting(len(first) - 1)]):
             names, header_line = first, lines.pop(0)  # pandas numbers the columns without names
+        if titles and all_lines[titles[-1] - 1].strip(_FILLER) == str(len(lines)):
+            titles = []  # a preamble that ends with the number of rows, as AgOpenGPS writes it
         while titles and not names:
             line = titles.pop()
             cells = _trimmed(_split(all_lines[line - 1], separator))

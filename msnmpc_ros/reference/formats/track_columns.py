@@ -108,6 +108,11 @@ def may_be_speed(name: str) -> bool:
     return re.search(r'speed|\bvel|\bv\b|km h|kmh|mph|\bvx|linear x', _words(name)) is not None
 
 
+def settles_speed_unit(name: str) -> bool:
+    """Whether a speed's name ends in a unit, or is that of a ROS twist, which is in m/s."""
+    return re.search(f'(^| )({"|".join(_SPEEDS)}|linear x)$', _words(name)) is not None
+
+
 def columns_from_header(names: Sequence[str]) -> dict[str, Column]:
     """Return the columns to read, by quantity. Raises InputError where the names leave doubt."""
     columns = _columns(names)
