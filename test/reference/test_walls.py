@@ -200,6 +200,26 @@ def test_a_map_file_is_read_with_its_last_row_first(tmp_path, more, values):
 
 
 @pytest.mark.parametrize(
+    ('pixel', 'mode', 'value'),
+    [
+        ((0, 255, 0), 'trinary', 100),  # a wall for Humble alone
+        ((0, 0, 0, 250), 'trinary', 100),
+        ((120, 20, 255), 'trinary', 100),  # and these two for Jazzy alone
+        ((70, 70, 70, 255), 'trinary', 100),
+        ((205, 205, 205, 255), 'trinary', -1),
+        ((255, 255, 255, 255), 'trinary', 0),
+        ((255, 255, 255, 250), 'trinary', -1),
+        ((0, 0, 0, 250), 'scale', -1),
+        ((100, 100, 100, 0), 'raw', 100),
+    ],
+)
+def test_a_pixel_that_is_a_wall_for_any_distribution_is_a_wall(tmp_path, pixel, mode, value):
+    Image.fromarray(np.array([[pixel]], np.uint8)).save(tmp_path / 'map.png')
+    file = map_file(tmp_path, FIELDS.replace('pgm', 'png') + f'mode: {mode}')
+    assert read_map(file).values.tolist() == [[value]]
+
+
+@pytest.mark.parametrize(
     ('text', 'cause'),
     [
         ('[', 'not valid YAML'),

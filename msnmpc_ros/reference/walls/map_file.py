@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
@@ -24,9 +24,7 @@ def read_map(file: str | os.PathLike[str]) -> Grid:
     path = Path(os.path.expanduser(file))
     try:
         fields = _fields(path)
-        grey, is_opaque = _picture(path.parent / os.path.expanduser(str(fields['image'])))
-        values = _occupancies(fields)[grey]
-        values[~is_opaque] = UNKNOWN
+        values = _cells(fields, _picture(path.parent / os.path.expanduser(str(fields['image']))))
         origin = fields['origin']
         if not isinstance(origin, list) or len(origin) != 3:
             raise InputError(f'origin must be [x, y, yaw], not {origin!r}')
@@ -53,32 +51,63 @@ def _fields(path: Path) -> dict[str, Any]:
     return {'negate': 0, 'occupied_thresh': 0.65, 'free_thresh': 0.196, 'mode': 'trinary', **fields}
 
 
-def _picture(path: Path) -> tuple[Array, Array]:
-    """Return each pixel's brightness from 0 to 255, and whether it is opaque."""
+class _Picture(NamedTuple):
+    grey: Array  # from 0 to 255, weighted as the eye sees colours
+    colours: Array | None = None  # the sum of red, green and blue; None in a plain grey picture
+    alpha: Array | None = None
+
+
+def _picture(path: Path) -> _Picture:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter('ignore', Image.DecompressionBombWarning)  # ours is stricter
             with Image.open(path) as image:
                 check_size(*image.size)
                 if image.mode.startswith('I'):  # 16 bits, which Pillow would clip to 8
-                    grey = (np.asarray(image).clip(0, 65535) >> 8).astype(np.uint8)
-                    return grey, np.ones(grey.shape, bool)
-                pixels = np.asarray(image.convert('LA'))
+                    return _Picture((np.asarray(image).clip(0, 65535) >> 8).astype(np.uint8))
+                has_alpha = image.mode.endswith('A') or 'transparency' in image.info
+                if image.mode in ('1', 'L') and not has_alpha:
+                    return _Picture(np.asarray(image.convert('L')))
+                rgba = image.convert('RGBA')
     except InputError:
         raise
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         cause = getattr(error, 'strerror', None) or error
         raise InputError(f'its image {path} cannot be read: {cause}') from error
-    return pixels[..., 0], pixels[..., 1] == 255
+    pixels = np.asarray(rgba)
+    colours = pixels[..., :3].sum(axis=2, dtype=np.uint16)
+    return _Picture(np.asarray(rgba.convert('L')), colours, pixels[..., 3] if has_alpha else None)
 
 
-def _occupancies(fields: dict[str, Any]) -> Array:
-    """Return the cell's value for each brightness."""
-    mode, brightness = str(fields['mode']).lower(), np.arange(256)
+def _cells(fields: dict[str, Any], picture: _Picture) -> Array:
+    """Read the picture as Jazzy and as Humble do. A wall for either of them is a wall.
+
+    From Jazzy on, map_server makes the picture grey, and any transparency unknown. Humble's takes
+    the mean of the colours, and in trinary mode that of the colours and the alpha.
+    """
+    mode, (grey, colours, alpha) = str(fields['mode']).lower(), picture
     if mode not in _MODES:
         raise InputError(f'mode must be one of {", ".join(_MODES)}, not {fields["mode"]!r}')
+    values = _occupancies(fields, mode, channels=1)[grey]
+    if colours is None:
+        return values
+    if alpha is not None and mode == 'trinary':
+        humble = _occupancies(fields, mode, channels=4)[colours + alpha]
+    else:
+        humble = _occupancies(fields, mode, channels=3)[colours]
+    if alpha is not None and mode != 'raw':
+        values[alpha < 255] = UNKNOWN
+        if mode == 'scale':
+            humble[alpha < 255] = UNKNOWN
+    higher = np.maximum(values, humble)
+    return np.where(higher > 0, higher, np.minimum(values, humble))  # unknown comes before free
+
+
+def _occupancies(fields: dict[str, Any], mode: str, channels: int) -> Array:
+    """Return the cell's value for each sum of so many channels."""
+    brightness = np.arange(255 * channels + 1) / channels
     if mode == 'raw':
-        return np.where(brightness <= OCCUPIED, brightness, UNKNOWN).astype(np.int8)
+        return np.where(brightness.round() <= OCCUPIED, brightness.round(), UNKNOWN).astype(np.int8)
     free, occupied = (_number(name, fields[name]) for name in ('free_thresh', 'occupied_thresh'))
     if not 0 <= free <= occupied <= 1:
         raise InputError(
