@@ -43,10 +43,33 @@ def bare_path(xy, frame='map'):
     return message
 
 
+class _GroupLeader(subprocess.Popen):
+    """Stays a zombie until `reap`, so that its id, which is also its group's, is nobody else's."""
+
+    def poll(self):
+        if self.returncode is None and (
+            end := os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        ):
+            self.returncode = end.si_status if end.si_code == os.CLD_EXITED else -end.si_status
+        return self.returncode
+
+    def wait(self, timeout=math.inf):
+        deadline = time.monotonic() + timeout
+        while self.poll() is None:
+            if time.monotonic() > deadline:
+                raise subprocess.TimeoutExpired(self.args, timeout)
+            time.sleep(0.005)
+        return self.returncode
+
+    def reap(self):
+        self.wait()
+        os.waitpid(self.pid, 0)
+
+
 class Process:
     def __init__(self, command):
         self._log = tempfile.TemporaryFile('a+')  # noqa: SIM115
-        self.popen = subprocess.Popen(
+        self.popen = _GroupLeader(
             command, stdout=self._log, stderr=self._log, start_new_session=True
         )
 
@@ -61,7 +84,7 @@ class Process:
             with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
                 os.killpg(self.popen.pid, number)
                 self.popen.wait(10)
-        self.popen.wait()
+        self.popen.reap()
         print(self.output)  # pytest shows it where the test failed
         self._log.close()
 
