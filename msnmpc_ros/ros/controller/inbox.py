@@ -28,7 +28,7 @@ class Inbox:
     """Holds the newest `depth` messages of a topic. Best effort, which matches every publisher."""
 
     def __init__(self, node: Any, kind: Any, topic: str, depth: int) -> None:
-        self._kind, self._depth = kind, depth
+        self._kind, self._depth, self._emptied_at = kind, depth, time.time_ns()
         self._handle = node.create_subscription(
             kind,
             topic,
@@ -40,7 +40,8 @@ class Inbox:
 
     def take(self) -> list[tuple[bytes, float]]:
         """Empty the inbox. Returns each message's bytes, oldest first, with the seconds it lay."""
-        return [(data, _age(info)) for data, info in self._take()]
+        before, self._emptied_at = self._emptied_at, time.time_ns()
+        return [(data, waiting_time(info, before, self._emptied_at)) for data, info in self._take()]
 
     def take_newest(self, read: Any) -> Any:
         """Empty the inbox. Returns the newest `read(message)` that is not None, or None."""
@@ -58,6 +59,13 @@ class Inbox:
         return taken
 
 
-def _age(info: dict[str, Any]) -> float:
-    received = info.get('received_timestamp')  # zero from some middlewares
-    return max(float(time.time_ns() - received) * 1e-9, 0.0) if received else 0.0
+def waiting_time(info: dict[str, Any], last_emptied: int, now: int) -> float:
+    """Return the seconds that a message lay in the inbox, or zero where that is not known.
+
+    Some middlewares give no time of arrival, and Cyclone DDS on Jazzy gives the time of the taking.
+    The time of sending serves then, if it fits: the sender's clock may be another.
+    """
+    received, sent = info.get('received_timestamp', 0), info.get('source_timestamp', 0)
+    if 0 < received < now:
+        return float(now - received) * 1e-9
+    return float(now - sent) * 1e-9 if last_emptied <= sent < now else 0.0

@@ -17,7 +17,11 @@ _OUTWARD = (
     'ROS_LOCALHOST_ONLY',
     'ROS_STATIC_PEERS',
     'ROS_SUPER_CLIENT',
+    'ZENOH_CONFIG_OVERRIDE',
+    'ZENOH_SESSION_CONFIG_URI',
 )
+# These middlewares keep to the discovery range. Zenoh ignores it, and its router may lead anywhere.
+_KEEP_TO_RANGE = ('rmw_fastrtps_cpp', 'rmw_fastrtps_dynamic_cpp', 'rmw_cyclonedds_cpp')
 _DOMAINS = range(20, 101)  # higher ones use Linux's ephemeral ports; people choose the lowest
 
 
@@ -50,6 +54,8 @@ def _isolated_environment(log_folder: str) -> dict[str, str]:
         # A child finds the same packages as we do, also in a checkout that is not installed.
         'PYTHONPATH': os.pathsep.join(map(os.path.abspath, sys.path)),
     }
+    if environment.get('RMW_IMPLEMENTATION', '') not in ('', *_KEEP_TO_RANGE):
+        environment['RMW_IMPLEMENTATION'] = _KEEP_TO_RANGE[0]  # every distribution's default
     if environment.get('ROS_DISTRO') == 'humble':
         environment['ROS_LOCALHOST_ONLY'] = '1'  # later distributions warn about it
     return environment
