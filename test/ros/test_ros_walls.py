@@ -158,6 +158,11 @@ def test_follow_path_is_served():
         heard = len(twists)
         drive.drive(0.3)
         assert len(twists) == heard and twists[-1].linear.x == 0
+        (old, old_result), (_, new_result) = begin(line(0.5)), begin(line(0.5))
+        finished(old.cancel_goal_async())  # as a tree does that has not heard of the new one yet
+        assert finished(old_result).status == GoalStatus.STATUS_CANCELED
+        assert finished(new_result).status == GoalStatus.STATUS_ABORTED
+        drive.drive_until(lambda: drive.status['mode'] != 'tracking' and abs(drive.speed) < 0.05)
         refused = finished(begin(np.empty((0, 2)))[1])
         assert refused.status == GoalStatus.STATUS_ABORTED
         assert getattr(refused.result, 'error_code', 103) == 103
