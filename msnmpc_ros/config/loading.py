@@ -12,7 +12,7 @@ from msnmpc_ros.config.text_file import read_text
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.share import share_directory
 
-_OUR_NODES = ('**', '*', 'msnmpc', 'msnmpc_simulator', 'msnmpc_path_publisher')
+OUR_NODES = ('**', '*', 'msnmpc', 'msnmpc_simulator', 'msnmpc_path_publisher')
 # rclpy gives every node these, so `ros2 param dump` writes them.
 ROS_OWN_PARAMETERS = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
 
@@ -44,7 +44,7 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         if not isinstance(document, dict):
             raise InputError('expected parameters under "/**:" and "ros__parameters:"')
         sections = list(_node_sections(document, ''))
-        ours = [values for node, values in sections if node.rsplit('/', 1)[-1] in _OUR_NODES]
+        ours = [values for node, values in sections if node.rsplit('/', 1)[-1] in OUR_NODES]
         if len(sections) == 1:  # a renamed node's file
             ours = [sections[0][1]]
         if not ours:
