@@ -72,3 +72,27 @@ def test_a_write_that_fails_leaves_the_file_whole_and_is_reported(saved, tmp_pat
 def test_a_car_that_is_not_understood_is_not_saved(tmp_path):
     drive(tmp_path / 'car.yaml').run(0.5).driver.close()
     assert not os.listdir(tmp_path)
+
+
+OTHER_NODE = 'amcl:\n  ros__parameters:\n    max_particles: 500  # more are too slow\n'
+
+
+@pytest.mark.parametrize('mode', [0o644, 0o444])
+def test_other_nodes_sections_and_a_read_only_file_are_kept(saved, tmp_path, mode):
+    file, text = tmp_path / 'car.yaml', saved[0] + OTHER_NODE
+    file.write_text(text)
+    file.chmod(mode)
+    outing = drive(file).understand().run(1)
+    outing.driver.close()
+    assert file.read_text().endswith(OTHER_NODE) and os.listdir(tmp_path) == ['car.yaml']
+    is_read_only = mode == 0o444
+    assert (file.read_text() == text) == ('read-only' in ' '.join(outing.log)) == is_read_only
+
+
+def test_a_file_of_other_nodes_alone_is_left_in_its_place(tmp_path):
+    file = tmp_path / 'robot.yaml'
+    file.write_text(OTHER_NODE)
+    outing = drive(file).understand().run(0.5)
+    outing.driver.close()
+    assert file.read_text() == OTHER_NODE and os.listdir(tmp_path) == ['robot.yaml']
+    assert 'left as it is' in outing.log[0]
