@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from msnmpc_ros.ocp.plan import Plan
     from msnmpc_ros.ocp.planner import Planner
     from msnmpc_ros.reference.track_file import read_track
+    from msnmpc_ros.reference.walls.grid import Grid
+    from msnmpc_ros.reference.walls.map_file import read_map
     from msnmpc_ros.reference.waypoints import Waypoints
 
 __all__ = [
@@ -26,6 +28,7 @@ __all__ = [
     'Command',
     'Config',
     'Controller',
+    'Grid',
     'Mode',
     'Notice',
     'Odometry',
@@ -36,6 +39,7 @@ __all__ = [
     'TransformUnavailable',
     'Waypoints',
     'load_config',
+    'read_map',
     'read_track',
 ]
 
@@ -47,6 +51,7 @@ _HOMES = (
     'ocp.plan',
     'ocp.planner',
     'reference.track_file',
+    'reference.walls.map_file',
     'control.controller',
 )
 

@@ -9,7 +9,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / 'msnmpc_ros'
 LEVELS = dict.fromkeys(['arrays', 'errors', 'interrupts', 'scalars', 'share', 'units'], 0)
 LEVELS |= {'quaternions': 0, 'config': 1, 'ocp': 2, 'reference': 2}
-LEVELS |= {'control': 3, 'sim': 4, 'report': 5, 'recording': 6, 'study': 6}
+LEVELS |= {'control': 3, 'sim': 4, 'report': 5, 'raceline': 6, 'recording': 6, 'study': 6}
 LEVELS |= {'ros': 7, 'cli': 8, '__init__': 9, '__main__': 9}
 MODULES = sorted(PACKAGE.rglob('*.py'))
 

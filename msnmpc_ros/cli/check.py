@@ -9,9 +9,11 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.cli.subcommand import Result, add_map_argument, with_map
 from msnmpc_ros.config import Config
 from msnmpc_ros.errors import InputError
+from msnmpc_ros.raceline.lap_time import lap_time
 from msnmpc_ros.reference.route import Route, build_route
 from msnmpc_ros.reference.speeds.given_motion import is_schedule
 from msnmpc_ros.reference.track_file import read_track
+from msnmpc_ros.reference.walls.clear_route import clear_route
 from msnmpc_ros.reference.walls.clearance import narrow_places
 from msnmpc_ros.reference.walls.walls import walls_of_track
 
@@ -41,12 +43,16 @@ def run(args: argparse.Namespace, config: Config) -> Result:
     notes = [*track.notes, *_lap_hint(xy, route, config)]
     narrow = narrow_places(route, walls, config) if walls else []
     drivable = route.drivable and all(place.passable for place in narrow)
+    lap = None
+    if route.closed and all(place.passable for place in narrow):
+        lap = lap_time(clear_route(route, walls, config).route if walls else route)
     if any(not cells.covers(xy).any() for cells in walls.grids):
         warnings.append('no point of the path lies on the map: is it the map of this track?')
     summary = {
         'points': len(xy),
         'length': route.length,
         'closed': route.closed,
+        'lap_time': lap,
         'curvature_max': route.curvature_max,
         'drivable': drivable,
         'cusps': cusps,
@@ -94,6 +100,8 @@ def run(args: argparse.Namespace, config: Config) -> Result:
         count = f'{len(narrow) or "none"} with less than obstacles.margin'
         rows.append(('narrow places', f'{count} ({config.obstacles.margin:g} m)'))
         rows += [('', str(place)) for place in narrow]
+    if lap is not None:
+        rows.append(('lap time', f'{lap:.2f} s predicted, for a flying lap'))
     rows.append(('drivable', 'yes' if drivable else 'NO'))
     rows += [('note', text) for text in notes]
     rows += [('warning', text) for text in warnings]

@@ -26,6 +26,7 @@ SUBCOMMANDS = {
     'compare': "run the paper's experiment with the four schemes and two baselines",
     'check': 'tell what a track file holds, and whether this car can drive it',
     'report': "draw a rosbag2 recording of a drive, and estimate the car's parameters",
+    'raceline': 'compute the fastest closed line round a track with widths, or round a map',
 }
 FAILED, BAD_INPUT = 1, 2
 

@@ -18,6 +18,8 @@ def test_a_circle_in_millimetres(tmp_path, capsys, radius, drivable):
     assert (found['points'], found['closed'], found['drivable']) == (80, True, drivable)
     assert found['length'] == pytest.approx(math.tau * radius, rel=5e-3)
     assert found['curvature_max'] == pytest.approx(1 / radius, rel=0.02)
+    if drivable:  # at the preset's 4 m/s^2 sideways
+        assert found['lap_time'] == pytest.approx(math.tau * math.sqrt(radius / 4), rel=0.01)
     assert main(['check', str(path)]) == 0
     text = capsys.readouterr().out
     assert 'x from column 2 in mm' in text

@@ -1,0 +1,1 @@
+"""The fastest closed line round a track or a map."""
