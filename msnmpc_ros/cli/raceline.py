@@ -6,11 +6,14 @@ import io
 import math
 import os
 import re
+from pathlib import Path
 
 import numpy as np
+import yaml
 
 from msnmpc_ros.cli.subcommand import Result, output_file, progress_bar
 from msnmpc_ros.config import Config
+from msnmpc_ros.config.text_file import read_text
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.raceline.lane import lane_of_track, place
 from msnmpc_ros.raceline.lap_time import lap_time
@@ -48,6 +51,8 @@ def run(args: argparse.Namespace, config: Config) -> Result:
     is_map = _is_map(args.file)
     source = read_map(args.file) if is_map else read_track(args.file, config)
     warnings = [] if isinstance(source, Grid) else list(source.warnings)
+    if is_map:
+        _refuse_overwriting_image(args)
     if is_map and not start:
         start = (0.0, 0.0, 0.0)
         warnings.append('no --start was given, so it is 0 0 0: check the direction of driving')
@@ -71,7 +76,7 @@ def run(args: argparse.Namespace, config: Config) -> Result:
     turns = round((heading[-1] - heading[0]) / math.tau)
     direction = 'anticlockwise' if turns > 0 else 'clockwise' if turns else 'a figure of eight'
     x, y, yaw = *rows[0, :2], heading[0]
-    warnings += line.warnings
+    warnings += [*lane.warnings, *line.warnings]
     summary = {
         'output': str(args.output),
         'points': len(rows),
@@ -96,6 +101,16 @@ def run(args: argparse.Namespace, config: Config) -> Result:
         text.append(('picture', str(args.picture)))
     text += [('warning', warning) for warning in warnings]
     return Result(summary, '\n'.join(f'{label:<15}{value}' for label, value in text))
+
+
+def _refuse_overwriting_image(args: argparse.Namespace) -> None:
+    """`--picture map.png` is easily typed, and would destroy the map."""
+    path = Path(os.path.expanduser(args.file))
+    name = yaml.safe_load(read_text(path, megabytes_max=1, fallback='latin-1'))['image']
+    image = path.parent / os.path.expanduser(str(name))
+    for output in (args.output, args.picture):
+        if output and output.exists() and output.samefile(image):
+            raise InputError(f"{str(output)!r} is the map's own image; name another file")
 
 
 def _is_map(file: str) -> bool:

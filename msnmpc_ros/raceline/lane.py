@@ -26,6 +26,7 @@ class Lane:
     walls: Walls
     outline: Array = field(default_factory=lambda: np.empty((0, 2)))  # points on a map's walls
     specks: Array = field(default_factory=lambda: np.empty((0, 2)))  # points not among the walls
+    warnings: tuple[str, ...] = ()
 
     def beside(self, poses: Array, reach: float) -> tuple[Array, Array, Array]:
         """Pair poses with wall points near them: the pose's index, how far ahead, how far left."""

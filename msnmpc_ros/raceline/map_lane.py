@@ -24,6 +24,7 @@ from msnmpc_ros.reference.walls.walls import Body, Walls
 _SPECK_CELLS = 4  # a stray lidar return marks no more than two cells by two
 _OBSTACLE_SIZE = 4.0  # turning radii; a smaller island stands in the lane and is not its infield
 _WIDTH_SHARE = 0.9  # of the widest way; a way that is nearly as wide may be taken if it is shorter
+_NARROW_SHARE = 0.5  # of the lane's usual width; a narrower opening may be a gap in a wall
 _DIAGONALS_TOO = np.ones((3, 3))
 
 
@@ -66,6 +67,12 @@ def lane_of_map(grid: Grid, start: Pose, config: Config) -> Lane:
     way = _way(opened, least, ahead, behind)
     middle, half_widths = in_metres(way), size * clearance[tuple(way.T)].astype(float)
     refuse_narrow(middle, half_widths, body)
+    warnings = []
+    if half_widths.min() < _NARROW_SHARE * np.median(half_widths):
+        warnings.append(
+            f'the lap passes an opening of only {2 * half_widths.min():.2f} m at '
+            f'{place(middle[half_widths.argmin()])}: if that is a gap in a wall, paint it shut'
+        )
 
     walls = wall_cells(replace(grid, values=solid[1:-1, 1:-1] * np.int8(OCCUPIED)), Config())
     outline = _corners(solid & ndimage.binary_dilation(~solid))
@@ -73,9 +80,8 @@ def lane_of_map(grid: Grid, start: Pose, config: Config) -> Lane:
     outline = outline[np.isfinite(cKDTree(way).query(outline, distance_upper_bound=reach)[0])]
     bridges = _bridges(outline, 2 * least - 1)
     outline = np.vstack((outline, bridges[~walls.is_solid(in_metres(bridges))]))
-    return Lane(
-        middle, half_widths, Walls((walls,)), in_metres(outline), in_metres(_corners(specks))
-    )
+    outline, specks = in_metres(outline), in_metres(_corners(specks))
+    return Lane(middle, half_widths, Walls((walls,)), outline, specks, tuple(warnings))
 
 
 def _solid_and_specks(occupied: Array, unknown: Array, width: float) -> tuple[Array, Array]:
@@ -105,7 +111,7 @@ def _start_line(solid: Array, here: Array, forwards: Array) -> Array | None:
         for direction in (-right, right):
             ray = np.rint(here + steps * direction).astype(int).clip(0, last)
             rays.append(ray[: np.argmax(solid[tuple(ray.T)]) + 1])
-        if all(0 < ray[-1].min() and (ray[-1] < last).all() for ray in rays):
+        if all(ray[-1].min() > 0 and (ray[-1] < last).all() for ray in rays):
             lines.append(np.vstack((rays[0][::-1], rays[1])))
     return min(lines, key=len, default=None)
 

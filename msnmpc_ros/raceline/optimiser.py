@@ -11,7 +11,7 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.raceline.lane import PARTS, Lane, place
-from msnmpc_ros.raceline.lap_time import lap_time
+from msnmpc_ros.raceline.lap_time import lap_time, speeds_at
 from msnmpc_ros.raceline.problem import LapProblem
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.curve import spline_curve
@@ -25,6 +25,8 @@ DECIMALS = 5  # of a metre, in the file; coarser points would put noise into the
 _NODES = (100, 1500)  # the least and the most; between those, they are a wheelbase apart
 _POSES_PER_STEP = 5  # at which the room is measured, because the corners sweep between the nodes
 _ROUNDS_MAX = 8
+_ROUNDS_TO_FIT = 3  # after these, a line that can fit at all lacks only millimetres
+_HOPELESS = 10.0  # times the spare room; a line that still lacks this much is given up
 _GAIN_MIN = 1e-3  # of the lap time; a round that gains less is the last
 _SPARE = 0.01  # wheelbases beyond the margin, for what the reference's smoothing moves the line
 
@@ -103,14 +105,14 @@ class _Search:
         rough = polyline.interpolated(loop, station, where)
         self.middle = ndimage.gaussian_filter1d(rough, blur, axis=0, mode='wrap')
         leg = self._leg(self.middle)
-        speed = float(np.sqrt(leg.profile.squares_at(where).mean()))
+        speed = float(speeds_at(leg, where).mean())
         self._problem = LapProblem(self._count, leg.limits, step / speed, speed)
 
     def improved(self, xy: Array, lane: Lane) -> Raceline:
         """Return the fastest line that keeps the margin, of those that the rounds come to."""
         body, fitting, before = self.body, [], np.inf
         spare = _SPARE * self._config.vehicle.wheelbase
-        for _ in range(_ROUNDS_MAX):
+        for done in range(1, _ROUNDS_MAX + 1):
             xy = self._solved(xy, lane, replace(body, margin=body.margin + spare))
             line = self._measured(xy, lane)
             self._done += (1 - self._done) / 3  # how many rounds it takes is not known
@@ -118,7 +120,8 @@ class _Search:
             time, fits = lap_time(line.route), line.gap > body.margin and line.route.drivable
             fitting += [line] * fits
             has_settled, before = time > (1 - _GAIN_MIN) * before, time
-            if has_settled and fitting:
+            is_hopeless = done >= _ROUNDS_TO_FIT and body.margin - line.gap > _HOPELESS * spare
+            if has_settled if fitting else is_hopeless:
                 break
             if has_settled:
                 spare += min(max(body.margin - line.gap, 0), spare)
@@ -149,14 +152,14 @@ class _Search:
         from_node = (np.arange(_POSES_PER_STEP) - _POSES_PER_STEP // 2) * step / _POSES_PER_STEP
         lever = lever + from_node[:, None, None]
         lever = np.take_along_axis(lever, room.argmin(axis=1)[:, None], axis=1)
-        speeds = np.sqrt(leg.profile.squares_at(s))
+        speeds = speeds_at(leg, s)
         return self._problem.solve(leg.sample(s), speeds, room.min(axis=1), lever).round(DECIMALS)
 
     def _measured(self, xy: Array, lane: Lane) -> Raceline:
         bare = build_route(Waypoints(xy), self._config).legs[0]
         station = polyline.stations(np.vstack((xy, xy[:1])))
         s = station[:-1] * bare.length / station[-1]
-        speeds = np.sqrt(bare.profile.squares_at(s))
+        speeds = speeds_at(bare, s)
         widths = lane.widths(bare.sample(s))
         waypoints = Waypoints(xy, speeds.round(DECIMALS), widths=widths.round(DECIMALS))
         route = build_route(waypoints, self._config)

@@ -71,10 +71,10 @@ def least_gap(file, marked):
     return np.hypot(along.clip(0), across.clip(0)).min()
 
 
-@pytest.mark.parametrize('model', ['kinematic', 'dynamic'])
-def test_the_fastest_lap_of_a_ring_is_its_innermost_circle(tmp_path, msnmpc, model):
-    limits = ('--set', 'reference.speed_max=9', '--set', f'vehicle.model={model}')
-    start = ('--start', 0, 5, 0) if model == 'dynamic' else ()
+@pytest.mark.parametrize('start', [(), ('--start', 0, 5, 0)])
+def test_the_fastest_lap_of_a_ring_is_its_innermost_circle(tmp_path, msnmpc, start):
+    # This holds within a friction circle. Without one, speeding up in a bend would cost nothing.
+    limits = ('--set', 'reference.speed_max=9', '--set', 'vehicle.model=dynamic')
     found = msnmpc('raceline', ring_file(tmp_path, 5, 1.0, 0.5), *limits, *start)
     radius = 4 + 0.155 + 0.08
     assert found['lap_time'] == pytest.approx(math.tau * math.sqrt(radius / 3), rel=0.005)
@@ -169,3 +169,14 @@ def test_a_map_without_a_lane_is_refused_with_the_place(
 )
 def test_a_track_without_a_lane_is_refused(tmp_path, msnmpc, ring, words, cause):
     assert cause in msnmpc('raceline', ring_file(tmp_path, *ring), *words)
+
+
+def test_a_narrow_opening_is_named_because_it_may_be_a_gap_in_a_wall():
+    values = np.where((stadium() == WALL) | box(1, 2.6, 0.1, 0.45), 100, 0)
+    (warning,) = lane_of_map(Grid(values, CELL, (-7, -4.5, 0)), START[1:], CONFIG).warnings
+    assert math.dist(place_in(warning), (1, 1.8)) < 0.3
+
+
+def test_the_picture_does_not_overwrite_the_map(tmp_path, msnmpc):
+    file = map_file(tmp_path, stadium())
+    assert 'own image' in msnmpc('raceline', file, *START, '--picture', tmp_path / 'map.pgm')
