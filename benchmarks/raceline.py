@@ -1,7 +1,7 @@
 """Computes racelines, and compares or drives them.
 
   tum:  FOLDER is TUMFTM/racetrack-database. Our line and the published one get their speeds from
-        the same planner, and ours keeps the gap that the published one has at its apexes.
+        the same planner, and our margin is a low percentile of the published line's gaps.
   maps: FOLDER is f1tenth/f1tenth_racetracks. Each line comes from the map alone; the centre line
         gives only the start, and a lap time to compare with.
 With --drive, a car with random flaws that the controller is not told of drives a lap from rest.
@@ -39,20 +39,19 @@ TUM_CAR = {
     'reference.decel_max': 9,
 }
 SMALL_CAR = {'vehicle.model': 'dynamic', 'reference.speed_max': 8, 'reference.lateral_accel_max': 6}
-APEX_PERCENTILE = 5
 
 
-def tum(file, config):
+def tum(file, config, args):
     track = read_track(file, config).waypoints
     published = read_track(file.parents[1] / 'racelines' / file.name, config).waypoints
     route = build_route(published, config)
     poses = route.legs[0].sample(np.arange(0, route.length, 1.0))
     gaps = body_gaps(poses, Body.of(config), walls_of_track(track, True, None, config))
-    config = config.updated({'obstacles.margin': max(np.percentile(gaps, APEX_PERCENTILE), 0.0)})
+    config = config.updated({'obstacles.margin': max(np.percentile(gaps, args.percentile), 0.0)})
     return fastest_line(lane_of_track(track, None, config), config), route, None
 
 
-def maps(file, config):
+def maps(file, config, args):
     centre = read_track(next(file.parent.glob(f'{file.stem[:-4]}*_centerline.csv')), config)
     xy, grid = centre.waypoints.xy, read_map(file)
     start = (*xy[0], np.arctan2(*(xy[1] - xy[0])[::-1]))
@@ -68,6 +67,7 @@ def main():
     parser.add_argument('folder', type=Path)
     parser.add_argument('--only', default='', help='the first letters of the tracks, as a glob')
     parser.add_argument('--set', action='append', default=[], metavar='NAME=VALUE')
+    parser.add_argument('--percentile', type=float, default=5, help='of the published gaps')
     parser.add_argument('--drive', action='store_true')
     args = parser.parse_args()
     compute, pattern, preset, car = {
@@ -83,7 +83,7 @@ def main():
     for seed, file in enumerate(files):
         began, driven = time.process_time(), ''
         try:
-            line, other, grid = compute(file, config)
+            line, other, grid = compute(file, config, args)
         except ValueError as error:
             print(f'| {file.stem} | {error} |', flush=True)
             continue

@@ -19,6 +19,7 @@ from msnmpc_ros.raceline.lane import lane_of_track, place
 from msnmpc_ros.raceline.lap_time import lap_time
 from msnmpc_ros.raceline.map_lane import lane_of_map
 from msnmpc_ros.raceline.optimiser import DECIMALS, fastest_line
+from msnmpc_ros.raceline.picture import save_picture
 from msnmpc_ros.reference.track_file import read_track
 from msnmpc_ros.reference.walls.grid import Grid
 from msnmpc_ros.reference.walls.map_file import read_map
@@ -95,8 +96,6 @@ def run(args: argparse.Namespace, config: Config) -> Result:
         ('least gap', f'{line.gap:.3f} m, at {place(line.gap_at)}'),
     ]
     if args.picture:
-        from msnmpc_ros.raceline.picture import save_picture  # matplotlib is slow to import
-
         save_picture(line, lane, f'{length:.1f} m in {time:.2f} s', args.picture)
         text.append(('picture', str(args.picture)))
     text += [('warning', warning) for warning in warnings]
