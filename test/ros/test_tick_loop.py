@@ -32,3 +32,12 @@ def test_the_ticks_go_on_after_a_signal_whose_handler_outlasts_the_wait(request)
             rescue.cancel()
             loop.shutdown()
     assert 'msnmpc_executor' not in [thread.name for thread in threading.enumerate()]
+
+
+def test_the_executors_thread_is_prepared_before_the_first_period():
+    threads = []
+    with isolated(), own_node('loop', '/test_tick_loop') as (node, _):
+        loop = TickLoop(node, 0.02, print, lambda: threads.append(threading.current_thread().name))
+        seen = list(threads)
+        loop.shutdown()
+    assert seen == ['msnmpc_executor']

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from nav_msgs.msg import Odometry
@@ -77,9 +78,11 @@ class ControllerNode(ConfiguredNode):
         self._clock_watch = ClockWatch(self.now(), time.monotonic())
 
     def make_executor(self) -> TickLoop:
-        self._loop = TickLoop(self, 1 / self.config.control_rate, self._on_period)
-        # On the thread that takes the paths and maps, before any.
-        self.executor.create_task(warm_heap, self.config.obstacles.enabled)
+        # For its first line, rclpy's logger searches every module, which would hold up the ticks.
+        self.get_logger().info(f'ticking at {self.config.control_rate:g} Hz')
+        # The heap is that of the thread which takes the paths and maps.
+        prepare = partial(warm_heap, self.config.obstacles.enabled)
+        self._loop = TickLoop(self, 1 / self.config.control_rate, self._on_period, prepare)
         return self._loop
 
     def tick(self, clock_stalled: bool = False) -> None:

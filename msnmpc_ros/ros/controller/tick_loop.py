@@ -38,9 +38,15 @@ class TickLoop:
     a cancelled timer: so a tick leaves cancelling to a task of the executor.
     """
 
-    def __init__(self, node: Any, period: float, on_period: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        node: Any,
+        period: float,
+        on_period: Callable[[], None],
+        prepare: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`prepare` runs on the executor's thread, and ends before the first period begins."""
         self._period, self._on_period = period, on_period
-        self._due = time.monotonic() + period
         # Not SimpleQueue: it waits for ever if its time-out passes during a signal's handler.
         self._calls: Queue[Callable[[], None]] = Queue()
         self._is_over = False
@@ -48,8 +54,11 @@ class TickLoop:
         self._turn.acquire()
         self._executor = _TakesTurns(self._turn, node.context)
         self._executor.add_node(node)
+        self._prepare, self._is_prepared = prepare, threading.Event()
         self._thread = threading.Thread(target=self._spin, name='msnmpc_executor', daemon=True)
         self._thread.start()
+        self._is_prepared.wait()
+        self._due = time.monotonic() + period
 
     def call_soon(self, callback: Callable[[], None]) -> None:
         """Have `spin_once` call this. Any thread may ask."""
@@ -79,6 +88,10 @@ class TickLoop:
 
     def _spin(self) -> None:
         try:
+            try:
+                self._prepare()
+            finally:
+                self._is_prepared.set()
             with self._turn:
                 while not self._is_over:
                     self._executor.spin_once()
