@@ -191,6 +191,8 @@ class Car:
             speed = 0.0
         if not self._config.sim.reports_lateral_speed:
             lateral_speed = 0.0
+        if self._config.odom.source != 'odometry':
+            speed = yaw_rate = lateral_speed = 0.0
         yaw = math.remainder(yaw, math.tau)  # as from a quaternion
         return Odometry(stamp, x, y, yaw, speed, yaw_rate, lateral_speed, frame)
 

@@ -37,6 +37,11 @@ class Learning(Group):
 
 
 class Odom(Group):
+    source: str = fixed('odometry', choices=('odometry', 'pose', 'tf'), doc=
+        'Where the pose comes from: an Odometry on odom, a PoseStamped or '
+        'PoseWithCovarianceStamped on pose, or tf. The last two give no speed, so it is estimated.')
+    tf_frame: str = fixed('map', doc='With odom.source tf, the frame on the ground.')
+    tf_child_frame: str = fixed('base_link', doc='With odom.source tf, the frame on the car.')
     timeout: float = live(0.3, 's', (0.005, 60), doc='The car brakes on odometry older than this.')
     rear_axle_offset: float = fixed(0.0, 'm', (-20, 20), doc=
         "How far the odometry's point lies ahead of the rear axle.")

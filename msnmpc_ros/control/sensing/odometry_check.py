@@ -50,6 +50,8 @@ class OdometryCheck:
     @property
     def faults(self) -> list[Alert]:
         """What is wrong with the twist."""
+        if self._config.odom.source != 'odometry':  # which has none
+            return []
         checks = (Cause.ODOMETRY_SPEED, self._speed), (Cause.ODOMETRY_YAW_RATE, self._yaw_rate)
         return [Alert(cause, text) for cause, check in checks if (text := check.fault)]
 
