@@ -60,6 +60,8 @@ def generate_launch_description() -> LaunchDescription:
         argument('map', '', 'A map_server map whose walls the car keeps clear of.'),
         argument('map_topic', '', 'The topic of an occupancy grid to keep clear of.'),
         argument('nav2', 'false', "Whether to serve Nav2's FollowPath action.", BOOLEANS),
+        argument('pose_topic', '', 'A topic of poses to use in place of odometry.'),
+        argument('engaged_topic', '', 'A Bool that is true while the car obeys our commands.'),
         argument('sim', 'builtin', 'The simulator to start.', list(SIMULATORS)),
         argument('gui', 'true', "Whether to open Gazebo's window.", BOOLEANS),
         argument('rviz', 'false', 'Whether to start RViz.', BOOLEANS),

@@ -1,5 +1,6 @@
 """Between ROS messages and the core's plain data."""
 
+import importlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -13,10 +14,24 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.control.signals import Odometry
+from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.ros.rotations import set_yaw
 
 BODY_FRAME = 'base_link'
+
+
+def message_type(name: str, user: str, way_out: str = '') -> Any:
+    """Return the class of a type such as std_msgs/msg/Bool, or raise InputError."""
+    package, _, kind = name.split('/')
+    try:
+        return getattr(importlib.import_module(f'{package}.msg'), kind)
+    except ImportError as error:
+        debian = f'ros-$ROS_DISTRO-{package.replace("_", "-")}'
+        raise InputError(
+            f'{user} needs the package {package}: install {debian}, or source a workspace that '
+            f'has it{way_out}'
+        ) from error
 
 
 def seconds(stamp: Any) -> float:

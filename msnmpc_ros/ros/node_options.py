@@ -15,8 +15,10 @@ OPTIONS = {
         Parameter('publish_clock', False, 'Whether the simulator publishes its time on /clock.'),
         Parameter('map_file', '', 'A map_server map to keep clear of. It sets obstacles.enabled.'),
         Parameter('nav2', False, "Whether paths come as Nav2's FollowPath goals, not on topics."),
+        Parameter('engaged_topic', '', 'The topic of a Bool that is true while the car obeys us.'),
     )
 }
+TRACK_OPTIONS = ('track_file', 'frame', 'publish_clock')  # the controller has all the others
 _UNSTAMPED = ('', 'humble', 'iron', 'jazzy')  # from Kilted on, Nav2's cmd_vel is a TwistStamped
 
 

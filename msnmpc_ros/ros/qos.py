@@ -16,6 +16,14 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ALL_LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
+def matching(publisher: Any) -> Any:
+    """Return the profile that gets the most from a publisher, given its TopicEndpointInfo."""
+    offered = publisher.qos_profile
+    if offered.reliability == BEST_EFFORT.reliability:
+        return BEST_EFFORT
+    return ALL_LATCHED if offered.durability == LATCHED.durability else RELIABLE
+
+
 def no_subscription_events() -> Any:
     """Leave out rclpy's default event handlers, each of which slows every spin."""
     return SubscriptionEventCallbacks(use_default_callbacks=False)

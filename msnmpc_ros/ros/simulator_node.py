@@ -4,6 +4,7 @@ import math
 from collections import deque
 from typing import Any
 
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
@@ -23,7 +24,7 @@ from msnmpc_ros.ros import qos
 from msnmpc_ros.ros.controller.outputs import ackermann_type, twist_type
 from msnmpc_ros.ros.messages import BODY_FRAME, odometry_message, time_message
 from msnmpc_ros.ros.node import ConfiguredNode
-from msnmpc_ros.ros.node_options import NO_TRACK, OPTIONS
+from msnmpc_ros.ros.node_options import NO_TRACK, OPTIONS, TRACK_OPTIONS
 from msnmpc_ros.ros.tf_output import FramePublisher
 from msnmpc_ros.sim.car import Car
 
@@ -37,13 +38,15 @@ class SimulatorNode(ConfiguredNode):
     """Keeps to the ROS clock, or with `publish_clock` is that clock."""
 
     def __init__(self, **node_arguments: Any) -> None:
-        rows = (*(row for row in OPTIONS.values() if row.name != 'nav2'), *SIM_PARAMETERS)
+        rows = (*(OPTIONS[name] for name in (*TRACK_OPTIONS, 'map_file')), *SIM_PARAMETERS)
         super().__init__('msnmpc_simulator', rows, **node_arguments)
         self._car = Car(self.config)
         self._car.reset(
             *_start_pose(self.options['track_file'], self.options['map_file'], self.config)
         )
         self._odometry = self.create_publisher(Odometry, 'odom', 10)
+        if self.config.odom.source == 'pose':
+            self._pose = self.create_publisher(PoseStamped, 'pose', 10)
         # /tf is shared between namespaces, so each car's frame is named after its own.
         self._body = FramePublisher(self, f'{self.get_namespace()}/{BODY_FRAME}'.lstrip('/'))
         self._truth = self.create_publisher(Float64MultiArray, f'~/{TRUTH_TOPIC}', 100)
@@ -133,6 +136,8 @@ class SimulatorNode(ConfiguredNode):
     def _publish(self, odometry: signals.Odometry, angle: float | None) -> None:
         message = odometry_message(odometry)
         self._odometry.publish(message)
+        if self.config.odom.source == 'pose':
+            self._pose.publish(PoseStamped(header=message.header, pose=message.pose.pose))
         self._body.publish(message.header, odometry.x, odometry.y, odometry.yaw)
         names = list(self.config.odom.steering_joints)
         if names and angle is not None:

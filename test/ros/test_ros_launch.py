@@ -31,6 +31,7 @@ DEFAULTS = {
     **{f'{name}_topic': name for name in TOPICS},
     'sim': 'builtin',
     'nav2': 'false',
+    **dict.fromkeys(['pose_topic', 'engaged_topic'], ''),
 }
 
 

@@ -1,7 +1,7 @@
 """What the controller shows of itself: the log, /diagnostics and the paths for RViz."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from std_msgs.msg import Float64MultiArray, Header
 from visualization_msgs.msg import MarkerArray
 
 from msnmpc_ros.arrays import Array
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.controller import Controller
 from msnmpc_ros.control.signals import Counters, Mode, Status
 from msnmpc_ros.ros import qos
@@ -85,6 +86,7 @@ class Reporter:
         self._controller = controller
         self._name = node.get_fully_qualified_name()
         self._solves_sent = 0
+        self._problem = ''
 
         def publisher(kind: Any, topic: str) -> Any:
             return node.create_publisher(kind, topic, 10, event_callbacks=qos.no_publisher_events())
@@ -95,15 +97,24 @@ class Reporter:
         self._corridor = node.config.obstacles.enabled and publisher(MarkerArray, '~/corridor')
         self._solve_times = publisher(Float64MultiArray, f'~/{SOLVE_TIMES_TOPIC}')
 
-    def report(self) -> None:
+    def report(self, problem: str) -> None:
+        """`problem` is that of the odometry's topic, or ''."""
         controller = self._controller
         for notice in controller.take_notices():
             if notice.is_warning:
                 self._node.get_logger().warning(notice.text)
             else:
                 self._node.get_logger().info(notice.text)
+        if problem not in ('', self._problem):
+            self._node.get_logger().warning(problem)
+        self._problem = problem
         stamp = self._node.get_clock().now().to_msg()
         status, times = controller.status, list(controller.solve_times)[-_RECENT_SOLVES:]
+        if problem:
+            warnings, causes = status.warnings, status.warning_causes
+            status = replace(
+                status, warnings=(problem, *warnings), warning_causes=(Cause.NO_ODOMETRY, *causes)
+            )
         entry = diagnostic_status(self._name, self._node.config.scheme, status, times)
         self._diagnostics.publish(DiagnosticArray(header=Header(stamp=stamp), status=[entry]))
         if self._prediction.get_subscription_count():

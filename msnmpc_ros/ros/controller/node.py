@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool
 from std_srvs.srv import SetBool
 
 from msnmpc_ros.config import Config
@@ -21,18 +21,20 @@ from msnmpc_ros.ros.controller.clock_watch import ClockWatch
 from msnmpc_ros.ros.controller.diagnostics import Reporter
 from msnmpc_ros.ros.controller.follow_path import FollowPathServer
 from msnmpc_ros.ros.controller.inbox import Inbox
+from msnmpc_ros.ros.controller.interlocks import Interlocks
+from msnmpc_ros.ros.controller.odometry_input import odometry_input
 from msnmpc_ros.ros.controller.outputs import Outputs
-from msnmpc_ros.ros.controller.raw_odometry import decode_odometry
 from msnmpc_ros.ros.controller.reference_input import ReferenceInput
+from msnmpc_ros.ros.controller.state_topic import StateTopic
 from msnmpc_ros.ros.controller.tick_loop import TickLoop
 from msnmpc_ros.ros.controller.transforms import TransformSource
 from msnmpc_ros.ros.controller.wall_input import WallInput
 from msnmpc_ros.ros.controller.warm_heap import warm_heap
 from msnmpc_ros.ros.messages import steering_from_joints
 from msnmpc_ros.ros.node import ConfiguredNode
-from msnmpc_ros.ros.node_options import OPTIONS
+from msnmpc_ros.ros.node_options import OPTIONS, TRACK_OPTIONS
 
-_OPTIONS = OPTIONS['map_file'], OPTIONS['nav2']
+_OPTIONS = tuple(row for name, row in OPTIONS.items() if name not in TRACK_OPTIONS)
 _BRAKING_TIME_MAX = 9.0  # s; `ros2 launch` sends SIGTERM after 5 s, and kills after 5 s more
 _PAUSED = 1.0  # s without a tick: the car is frozen with the clock, and will never come to rest
 _RESULT_TIME = 0.1  # s for an aborted goal's result to go out
@@ -47,18 +49,20 @@ class ControllerNode(ConfiguredNode):
         self._is_ending, self._ticked_at = False, time.monotonic()
         self._command: Command | None = None
         self._loop: TickLoop | None = None
+        transforms = TransformSource(self)
         self.controller = Controller(
             self.config,
             solve_worker=ThreadWorker(on_done=self._wake),
             path_worker=ThreadWorker(),
-            lookup_transform=TransformSource(self),
+            lookup_transform=transforms,
             planner=planner,
             wall_worker=ThreadWorker(),
             file_worker=ThreadWorker(),
         )
         self._reporter = Reporter(self, self.controller)
         self._markers = CarMarkers(self)
-        self._inputs: list[ReferenceInput | WallInput] = []
+        self._interlocks = Interlocks(self.controller)
+        self._inputs: list[Any] = []  # whatever has match_publishers
         self._nav2 = FollowPathServer(self, self.controller) if self.options['nav2'] else None
         if self._nav2 is None:
             self._inputs.append(ReferenceInput(self, self.controller.set_path))
@@ -66,7 +70,11 @@ class ControllerNode(ConfiguredNode):
             self._inputs.append(WallInput(self, self.controller))
         if self.options['map_file']:
             self.controller.set_map(read_map(self.options['map_file']), 'map file')
-        self._odometry = Inbox(self, Odometry, 'odom', depth=10)
+        self._odometry = odometry_input(self, 'odom', transforms)
+        self._inputs.append(self._odometry)
+        if engaged := self.options['engaged_topic']:
+            self._interlocks.set('kit', f'no Bool has come on {engaged} yet')
+            self._inputs.append(StateTopic(self, Bool, engaged, self._on_engaged))
         has_joints = self.config.odom.steering_joints
         # Deep, because the wheels' and other joints' messages often share this topic.
         self._joints = Inbox(self, JointState, 'joint_states', depth=50) if has_joints else None
@@ -100,15 +108,14 @@ class ControllerNode(ConfiguredNode):
             angle = self._joints.take_newest(lambda message: steering_from_joints(message, joints))
             if angle is not None:
                 self.controller.on_steering(angle, now)
-        for message, age in arrived:
-            odometry = decode_odometry(message)
+        for index, (odometry, age) in enumerate(arrived, 1):
             if odometry.stamp == 0:  # unstamped: its arrival is the best guess
                 if age and not self.get_clock().ros_time_is_active:
                     odometry = replace(odometry, stamp=now - age)
-                elif message is not arrived[-1][0]:
+                elif index < len(arrived):
                     continue
             self.controller.on_odometry(odometry, now)
-            if message is arrived[-1][0]:
+            if index == len(arrived):
                 self._clock_watch.on_odometry(odometry)
                 self._markers.follow(odometry)
 
@@ -123,7 +130,7 @@ class ControllerNode(ConfiguredNode):
             source.match_publishers()
         if self._nav2:
             self._nav2.review()
-        self._reporter.report()
+        self._reporter.report(self._odometry.problem)
         self._markers.publish(self.controller.status)
         if self.config.control_rate < 10:  # or the inbox would fill with stale odometry
             self.read_sensors()
@@ -133,7 +140,7 @@ class ControllerNode(ConfiguredNode):
 
     def wind_down(self, spin_once: Callable[[], None], signal_name: str) -> None:
         self._is_ending = True
-        self.controller.set_enabled(False, f'shutting down on {signal_name}')
+        self._interlocks.set('signal', f'shutting down on {signal_name}')
         if self._nav2:
             self._nav2.abort(f'the controller is shutting down on {signal_name}')
         self.tick()
@@ -150,22 +157,29 @@ class ControllerNode(ConfiguredNode):
         self._is_ending = True
         now = self.get_clock().now()
         self._send(self.controller.final_command(now.nanoseconds * 1e-9), now)
-        self._reporter.report()
+        self._reporter.report(self._odometry.problem)
         self._outputs.flush()
         self.controller.close()
+
+    def _on_engaged(self, message: Any) -> None:
+        reason = f'{self.options["engaged_topic"]} says that the car is not engaged'
+        self._interlocks.set('kit', '' if message.data else reason)
 
     def _send(self, command: Command, now: Any) -> None:
         sent = self._nav2.goals.to_send(command, now.nanoseconds * 1e-9) if self._nav2 else command
         if sent is not None:
-            self._outputs.publish(sent, now.to_msg())
+            self._outputs.publish(sent, now.nanoseconds)
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         response.success = not self._is_ending
         if self._is_ending:
             response.message = 'shutting down'
         else:
-            self.controller.set_enabled(request.data)
+            self._interlocks.set('service', '' if request.data else 'disabled through ~/enable')
+            self._interlocks.apply()  # enabling also clears a latched fault
             response.message = 'enabled' if request.data else 'disabled: braking and holding'
+            if request.data and self._interlocks.reason:
+                response.message = f'enabled, but not driving: {self._interlocks.reason}'
         return response
 
     def _wake(self) -> None:

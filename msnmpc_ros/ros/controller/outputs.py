@@ -12,24 +12,19 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.actuation.twist import twist_from_command
 from msnmpc_ros.control.signals import Command
-from msnmpc_ros.errors import InputError
-from msnmpc_ros.ros.messages import BODY_FRAME, time_message
+from msnmpc_ros.ros.messages import BODY_FRAME, message_type, time_message
 
 JOINTS = ['drive', 'steering']
 _DEPTH = 10
 _LAST_WORD_PATIENCE = 0.2  # s
 
+Maker = Callable[[Any, Command], Any]
+
 
 def ackermann_type() -> Any:
     """Return the class AckermannDriveStamped, or raise InputError."""
-    try:
-        from ackermann_msgs.msg import AckermannDriveStamped
-    except ImportError as error:
-        raise InputError(
-            'the drive topic needs the package ackermann_msgs: install '
-            'ros-$ROS_DISTRO-ackermann-msgs, or set output.ackermann to false'
-        ) from error
-    return AckermannDriveStamped
+    way_out = ', or set output.ackermann to false'
+    return message_type('ackermann_msgs/msg/AckermannDriveStamped', 'the drive topic', way_out)
 
 
 def twist_type(config: Config) -> Any:
@@ -55,7 +50,7 @@ class Outputs:
     """Publishes each command on every topic that the configuration asks for."""
 
     def __init__(self, node: Any, config: Config) -> None:
-        self._config = config
+        self._node, self._config = node, config
         # Filled in anew for each command, which is quicker than making one.
         point = JointTrajectoryPoint(
             positions=[0.0, 0.0],
@@ -65,22 +60,24 @@ class Outputs:
         )
         self._trajectory = JointTrajectory(joint_names=JOINTS, points=[point])
         self._header = Header(frame_id=BODY_FRAME)
-        wanted: list[tuple[Any, str, Callable[[Any, Command], Any]]]
-        wanted = [(JointTrajectory, 'cmd', self._joint_trajectory)]
+        self._outputs: list[tuple[Any, Maker]] = []
+        self.add(JointTrajectory, 'cmd', self._joint_trajectory)
         if config.output.ackermann:
             self._drive_type = ackermann_type()
-            wanted.append((self._drive_type, 'drive', self._drive))
+            self.add(self._drive_type, 'drive', self._drive)
         if config.output.twist != 'none':
-            wanted.append((twist_type(config), 'cmd_vel', self._twist))
-        self._outputs = [
-            (node.create_publisher(kind, topic, _DEPTH), make) for kind, topic, make in wanted
-        ]
+            self.add(twist_type(config), 'cmd_vel', self._twist)
 
-    def publish(self, command: Command, stamp: Any) -> None:
+    def add(self, kind: Any, topic: str, make: Maker, profile: Any = _DEPTH) -> None:
+        """Publish `make(header, command)` on this topic too, unless it is None."""
+        self._outputs.append((self._node.create_publisher(kind, topic, profile), make))
+
+    def publish(self, command: Command, nanoseconds: int) -> None:
         header = self._header
-        header.stamp = stamp
+        header.stamp.sec, header.stamp.nanosec = divmod(nanoseconds, 10**9)
         for publisher, make in self._outputs:
-            publisher.publish(make(header, command))
+            if (message := make(header, command)) is not None:
+                publisher.publish(message)
 
     @property
     def is_heard(self) -> bool:

@@ -46,11 +46,7 @@ class ReferenceInput:
         """Subscribe for new kinds of publisher; doing so ahead would make the others warn."""
         for topic in _TYPES:
             for publisher in self._node.get_publishers_info_by_topic(topic):
-                offered = publisher.qos_profile
-                if offered.reliability == qos.BEST_EFFORT.reliability:
-                    self._subscribe(topic, qos.BEST_EFFORT)
-                elif offered.durability == qos.LATCHED.durability:
-                    self._subscribe(topic, qos.ALL_LATCHED)
+                self._subscribe(topic, qos.matching(publisher))
 
     def _subscribe(self, topic: str, profile: Any) -> None:
         if (topic, id(profile)) in self._subscribed:

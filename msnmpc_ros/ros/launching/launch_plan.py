@@ -46,12 +46,15 @@ def launch_config(arguments: Mapping[str, str], car: Mapping[str, Any] | None = 
         values['scheme'] = arguments['scheme']
     if arguments['map_topic']:
         values['obstacles.enabled'] = True
+    if arguments['pose_topic']:
+        values['odom.source'] = 'pose'
     return implied(Config(values), controller_options(arguments))
 
 
 def controller_options(arguments: Mapping[str, str]) -> dict[str, Any]:
     """Return the controller's parameters that no preset holds."""
-    return {'map_file': arguments['map'], 'nav2': arguments['nav2'].lower() == 'true'}
+    nav2, engaged = arguments['nav2'].lower() == 'true', arguments['engaged_topic']
+    return {'map_file': arguments['map'], 'nav2': nav2, 'engaged_topic': engaged}
 
 
 def remappings(arguments: Mapping[str, str]) -> list[tuple[str, str]]:
@@ -59,6 +62,7 @@ def remappings(arguments: Mapping[str, str]) -> list[tuple[str, str]]:
     usual_map = _NAV2_MAP_TOPIC if controller_options(arguments)['nav2'] else 'map'
     pairs = [(name, arguments[f'{name}_topic']) for name in TOPICS]
     pairs.append(('map', arguments['map_topic'] or usual_map))
+    pairs.append(('pose', arguments['pose_topic'] or 'pose'))
     if arguments['sim'] == 'builtin':  # two simulated cars would fight over one /clock
         pairs.append(('/clock', 'clock'))
     return pairs
