@@ -395,7 +395,9 @@ def test_a_path_in_map_is_driven_on_odometry_in_odom():
 @pytest.mark.parametrize('signed', [False, True])
 def test_drive_carries_the_speed_and_the_angle(signed):
     messages = pytest.importorskip('ackermann_msgs.msg', reason='ackermann_msgs is not installed')
-    with Drive({'output.ackermann': True, 'output.ackermann_signed': signed}) as drive:
+    # While the car is being learnt, the targets carry probes.
+    told = {'output.ackermann': True, 'output.ackermann_signed': signed, 'learning.enabled': False}
+    with Drive(told) as drive:
         received = drive.listen(messages.AckermannDriveStamped, 'drive')
         drive.follow(CIRCLE * [1, -1])
         drive.drive_until(lambda: received and received[-1].drive.speed > 3)
