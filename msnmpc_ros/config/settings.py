@@ -9,6 +9,7 @@ from msnmpc_ros.config.group import Group, fixed, live
 from msnmpc_ros.config.groups.car import Actuator, Limits, Vehicle
 from msnmpc_ros.config.groups.control import SCHEMES, Horizon, Output, Solver, Weights
 from msnmpc_ros.config.groups.obstacles import Obstacles
+from msnmpc_ros.config.groups.pedals import Pedals
 from msnmpc_ros.config.groups.reference import Reference
 from msnmpc_ros.config.groups.sensing import Estimator, Learning, Odom
 from msnmpc_ros.config.groups.sim import Sim
@@ -28,6 +29,7 @@ class Config(Group, Mapping[str, Any]):
     reference = Reference()
     obstacles = Obstacles()
     actuator = Actuator()
+    pedals = Pedals()
     estimator = Estimator()
     learning = Learning()
     odom = Odom()

@@ -13,6 +13,8 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import PARAMETERS, Config
 from msnmpc_ros.control.actuation.inverse import InverseStage
+from msnmpc_ros.control.actuation.jerk import JerkLimiter
+from msnmpc_ros.control.actuation.pedals import Pedals
 from msnmpc_ros.control.actuation.run_down import RunDown
 from msnmpc_ros.control.actuation.stage import OutputStage
 from msnmpc_ros.control.causes import Cause
@@ -106,6 +108,8 @@ class Controller:
         )
         self._scheduler = Scheduler(config, self._workers[0], planner, self._counters)
         self._output, self._run_down = _output_stage(config), RunDown(config)
+        self._jerk = JerkLimiter(config)
+        self._pedals = Pedals(config) if config.actuator.drive_input == 'pedals' else None
         self._health, self._monitor = HealthWatch(config, warn), TrackingMonitor(config, warn)
         self._stop_planner, self._gate = StopPlanner(self._scheduler, config, warn), Gate(config)
         self._estimate = Estimate(None, config)
@@ -181,12 +185,15 @@ class Controller:
             self._estimator,
             self._routes,
             self._obstacles,
+            self._jerk,
             self._output,
             self._health,
             self._monitor,
             self._stop_planner,
         ):
             part.configure(config)
+        if self._pedals:
+            self._pedals.configure(config)
         self._scheduler.replan()
 
     @property
@@ -213,7 +220,8 @@ class Controller:
     def final_command(self, now: float) -> Command:
         """The command for a car that will hear no more from us."""
         accel = 0.0 if self.is_at_rest else self._limits.braking(self._gate.speed)
-        return replace(self._gate.sent, accel=accel, steer_rate=0.0, speed=0.0, speed_target=0.0)
+        last = replace(self._gate.sent, accel=accel, steer_rate=0.0, speed=0.0, speed_target=0.0)
+        return self._pedals.final_command(last) if self._pedals else last
 
     def close(self) -> None:
         """Save what has been learnt, and end the workers."""
@@ -256,19 +264,36 @@ class Controller:
         decision, controls = self._plan(now, state, self._cause_to_stop(now) or on_route)
         self._supervisor.decide(decision)
         self._is_driving = not controls.stopping
-        return self._actuate(now, state, controls)
+        return self._actuate(now, state, self._smooth(state, decision, controls))
+
+    def _smooth(self, state: Array | None, decision: Decision, controls: Controls) -> Controls:
+        if self._is_driving and self._pedals and self._pedals.is_shifting(self._direction):
+            controls = controls._replace(accel=0.0)
+        if state is None:
+            return controls
+        is_urgent = not self._is_driving and decision.cause is not Cause.NO_PATH
+        return self._jerk.limit(controls, state.item(SPEED), self._elapsed, is_urgent)
+
+    @property
+    def _direction(self) -> int:
+        progress = self._guide.followed
+        return progress.leg.direction if progress and self._is_driving else 0
 
     def _pass_gate(self, now: float, wanted: Command) -> Command:
         config, pace, allowed = self._config, self._pace, 0.0
         if self._is_driving:
             top = min(config.reference.speed_max, config.limits.speed_max)
             allowed = min(top, self._speed_limit.speed_max, pace.share * top, pace.speed_max)
-        return self._gate.apply(self._supervisor.time, wanted, self._fresh_motion(now), allowed)
+        time, seen = self._supervisor.time, self._fresh_motion(now)
+        command = self._gate.apply(time, wanted, seen, allowed)
+        if self._pedals:
+            return self._pedals.command(time, command, seen, self._direction, allowed)
+        return command
 
     def _record(self, now: float, wanted: Command, sent: Command) -> None:
         """Tell the rooms what really went out."""
         progress, state, actuators = self._guide.followed, self._estimate.state, self._estimate[2]
-        self._sensors.asked = progress.leg.direction if progress and self._is_driving else 0
+        self._sensors.asked = self._direction
         self._estimator.record(now, sent, self._sensors.asked)
         if self._is_driving and progress and state is not None:
             self._monitor.watch(now, progress, state.item(SPEED), sent.steer_target)

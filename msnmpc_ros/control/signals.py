@@ -44,7 +44,7 @@ TransformLookup = Callable[[str, str], Transform]
 
 @dataclass(frozen=True, slots=True)
 class Command:
-    """One tick's output, for both kinds of car."""
+    """One tick's output, for every kind of car."""
 
     accel: float
     steer_rate: float
@@ -52,6 +52,15 @@ class Command:
     steer: float  # what steer_rate leads to in one control period
     speed_target: float  # for a drive that is given a speed: its lag is compensated
     steer_target: float  # for a servo that is given an angle: its lag and offset are compensated
+    # With actuator.drive_input=pedals:
+    throttle: float = 0.0  # from 0 to 1
+    brake: float = 0.0  # from 0 to 1
+    gear: int = 1  # 1 forwards, -1 in reverse
+
+    @property
+    def signed_throttle(self) -> float:
+        """From -1 to 1, positive forwards: the one channel of a car with pedals.has_brake=false."""
+        return self.gear * (self.throttle - self.brake) + 0.0
 
 
 class Controls(NamedTuple):

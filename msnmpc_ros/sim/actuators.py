@@ -8,6 +8,7 @@ from msnmpc_ros.errors import InputError
 from msnmpc_ros.scalars import clamp
 from msnmpc_ros.sim.flaws import ROAD_FLAWS, SIDE_FORCES, Flaws
 from msnmpc_ros.sim.plants.plant import Plant, TyrePlant, true_wheelbase
+from msnmpc_ros.sim.powertrain import HOBBY_ESC, PedalDrive, Powertrain
 from msnmpc_ros.sim.processes import oscillate
 from msnmpc_ros.sim.road import Road
 from msnmpc_ros.units import GRAVITY
@@ -21,6 +22,11 @@ Motion = Callable[[float], None]
 def command_kind(config: Config) -> str:
     """Return what the simulated car takes: a choice of `sim.command` other than 'auto'."""
     kind = config.sim.command
+    takes_pedals = config.actuator.drive_input == 'pedals'
+    if kind == 'pedals' and not takes_pedals:
+        raise InputError('sim.command=pedals needs actuator.drive_input=pedals')
+    if kind == 'auto' and takes_pedals:
+        kind = 'pedals'
     has_lag = config.sim.steer_lag > 0 or config.sim.speed_lag > 0
     is_flawed = has_lag or config.sim.flaws != 'none'
     if config.sim.plant == 'dart':
@@ -44,6 +50,9 @@ class Servos:
         self._tyres = plant if isinstance(plant, TyrePlant) else None
         self._road = Road(true_wheelbase(config), config.sim.seed)
         self._is_disturbed = False
+        powertrain = Powertrain() if config.pedals.has_brake else HOBBY_ESC
+        lag = config.sim.speed_lag or powertrain.throttle_lag
+        self.pedal_drive = PedalDrive(powertrain._replace(throttle_lag=lag))
         self.flaws = flaws
         self.reset()
 
@@ -69,6 +78,7 @@ class Servos:
         self._slack = 0.0  # how far the servo has turned within the play
         self._wander = 0.0  # how far the road has turned the wheels
         self._accel = self._steer_rate = 0.0
+        self.pedal_drive.reset()
 
     @property
     def angle(self) -> float:
@@ -100,6 +110,16 @@ class Servos:
         count, h = _steps(dt)
         for _ in range(count):
             self._move(self._accel_towards(speed, h), self._lagged_rate(steer_rate, h), h)
+
+    def follow_pedals(self, pedals: tuple[float, float, int], steer: float, dt: float) -> None:
+        """Move the plant on by `dt` under a throttle, a brake and a gear, and towards an angle."""
+        count, h = _steps(dt)
+        for _ in range(count):
+            accel = self.pedal_drive.accel(pedals, self._plant.state[3], self._pull(), h)
+            self._move(accel, self._rate_towards(steer, h), h)
+
+    def _pull(self) -> float:
+        return self._road.forward_force - GRAVITY * math.sin(math.atan(self._flaws.slope))
 
     def _lagged_accel(self, accel: float, h: float) -> float:
         flaws = self._flaws
@@ -138,12 +158,11 @@ class Servos:
             turn = flaws.wheel_angle(linkage + h * linkage_rate) - flaws.wheel_angle(linkage)
             wheel_rate = turn / h
         self._slack = slack
-        pull = -GRAVITY * math.sin(math.atan(flaws.slope))
         if self._is_disturbed:
             road.advance(flaws, self._plant.state, h)
-            pull += road.forward_force
             wheel_rate += (road.wander - self._wander) / h
             self._wander = road.wander
+        pull = self._pull()
         if self._tyres:
             self._tyres.side_force, self._tyres.forward_force = road.side_force, pull
         self._plant.step(accel + pull, wheel_rate, h)

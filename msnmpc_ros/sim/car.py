@@ -23,6 +23,7 @@ from msnmpc_ros.sim.plants.plant import (
     true_wheelbase,
 )
 from msnmpc_ros.sim.plants.slipping import SlippingPlant
+from msnmpc_ros.sim.powertrain import Powertrain
 
 _INSTANT = 1e-9  # s: times this close are the same, whatever rounding did to them
 _GLANCE = 0.02  # s: the longest step while the body rolls or someone else drives
@@ -33,12 +34,16 @@ class Car:
 
     `kind` is the command that `send` takes from a Command. While `held` is set, the car stands
     still whatever it is told, but can steer. `flaws` stands in for those of the `sim.*` parameters,
-    and `plant` for `sim.plant`. While someone else drives, `override_command` is the speed and the
-    steering angle that they ask for; otherwise it is None.
+    `plant` for `sim.plant`, and `powertrain` for what the pedals do. While someone else drives,
+    `override_command` is the speed and the steering angle that they ask for, and otherwise None.
     """
 
     def __init__(
-        self, config: Config, flaws: Flaws | None = None, plant: Plant | None = None
+        self,
+        config: Config,
+        flaws: Flaws | None = None,
+        plant: Plant | None = None,
+        powertrain: Powertrain | None = None,
     ) -> None:
         self.kind = command_kind(config)
         self._flaws = flaws = flaws or Flaws.of(config)
@@ -68,6 +73,8 @@ class Car:
         else:
             self._body = plant = plant or _make_plant(config, flaws)
             self._servos = Servos(plant, config, flaws)
+            if powertrain:
+                self._servos.pedal_drive.powertrain = powertrain
         self.reset(0.0, 0.0, 0.0)
 
     @property
@@ -117,6 +124,8 @@ class Car:
             self.send_acceleration_angle(command.accel, command.steer_target)
         elif self.kind == 'speed_rate':
             self.send_speed_rate(command.speed_target, command.steer_rate)
+        elif self.kind == 'pedals':
+            self.send_pedals(command.throttle, command.brake, command.gear, command.steer_target)
         else:
             self.send_twist(*twist_from_command(command, self._config.vehicle.wheelbase))
 
@@ -135,6 +144,11 @@ class Car:
     def send_speed_rate(self, speed: float, steer_rate: float) -> None:
         assert self._servos is not None
         self._queue(partial(self._servos.follow_speed, speed, steer_rate))
+
+    def send_pedals(self, throttle: float, brake: float, gear: int, steer: float) -> None:
+        """A car with one signed throttle takes the brake as a throttle the other way."""
+        assert self._servos is not None
+        self._queue(partial(self._servos.follow_pedals, (throttle, brake, gear), steer))
 
     def send_twist(self, linear_x: float, angular_z: float) -> None:
         if self._twist_plant:

@@ -38,6 +38,9 @@ class Limits(Group):
     accel_min: float = live(-6.0, 'm/s^2', (-100, -0.01), doc=
         'The hardest braking; used for stops.')
     accel_max: float = live(3.0, 'm/s^2', (0.01, 100), doc='The largest acceleration.')
+    jerk_max: float = live(0.0, 'm/s^3', (0, 1e6), doc=
+        'How fast the acceleration may change, except in an emergency. 0: no limit, or with pedals '
+        'the larger of reference.accel_max and reference.decel_max in 1.2 s.')
     steer_rate_max: float = live(0.4, 'rad/s', (0.001, 100), doc='The fastest steering.')
     steer_max: float = live(0.6, 'rad', (0.01, 1.4), doc='The largest steering angle.')
     speed_min: float = live(0.0, 'm/s', (-150, 0), doc='Below zero, the car may reverse this fast.')
@@ -50,7 +53,7 @@ class Limits(Group):
 
 
 class Actuator(Group):
-    drive_input: str = fixed('auto', choices=('auto', 'speed', 'acceleration'), doc=
+    drive_input: str = fixed('auto', choices=('auto', 'speed', 'acceleration', 'pedals'), doc=
         'Which command the drive obeys. auto: it is found while the car is being learnt.')
     steer_input: str = fixed('auto', choices=('auto', 'angle', 'rate'), doc=
         'Which command the steering obeys. auto: it is found while the car is being learnt.')

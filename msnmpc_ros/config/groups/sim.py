@@ -3,7 +3,9 @@
 from msnmpc_ros.config.group import Group, fixed
 
 PLANTS = ('kinematic', 'commonroad', 'commonroad_drift', 'commonroad_multibody', 'dart')
-_COMMANDS = ('auto', 'acceleration', 'speed_angle', 'twist', 'acceleration_angle', 'speed_rate')
+_COMMANDS = (
+    'auto', 'acceleration', 'speed_angle', 'twist', 'acceleration_angle', 'speed_rate', 'pedals'
+)  # fmt: skip
 
 
 # fmt: off
@@ -14,8 +16,8 @@ class Sim(Group):
         'drawn from sim.seed. rough adds disturbances to the random car. The parameters below that '
         'are not 0 take their place.')
     command: str = fixed('auto', choices=_COMMANDS, doc=
-        'What the car takes. auto: twist with output.twist, speed_angle with output.ackermann or a'
-        ' lag, otherwise acceleration.')
+        'What the car takes. auto: pedals with actuator.drive_input=pedals, twist with '
+        'output.twist, speed_angle with output.ackermann or a lag, otherwise acceleration.')
     command_timeout: float = fixed(0.5, 's', (0, 3600), doc=
         'The car brakes when the next command is this overdue; 0 for never.')
     delay: float = fixed(0.0, 's', (0, 2), doc='From receiving a command to its first effect.')

@@ -14,6 +14,15 @@ _ACCEL_SHARE = 0.9
 _STEER_RATE_SHARE = 0.8
 _FRICTION_SHARE = 0.95
 _LATERAL_SHARE = 0.75
+_JERK_SHARE = 0.8
+_PEDAL_TIME = 1.2  # s in which a comfortable driver builds up ordinary braking
+
+
+def jerk_max(config: Config) -> float:
+    """Return the limit on the jerk along the car, in m/s^3. It may be infinite."""
+    if config.limits.jerk_max or config.actuator.drive_input != 'pedals':
+        return config.limits.jerk_max or math.inf
+    return max(config.reference.accel_max, config.reference.decel_max) / _PEDAL_TIME
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,7 @@ class Limits:
     decel: float
     decel_hard: float
     decel_stop: float  # of a stop that is asked for now
+    jerk: float
     lateral: float
     steer: float
     steer_rate: float
@@ -49,6 +59,7 @@ class Limits:
             decel=min(config.reference.decel_max, _ACCEL_SHARE * slow_down, grip),
             decel_hard=min(slow_down, grip),
             decel_stop=min(_ACCEL_SHARE * slow_down, grip),
+            jerk=_JERK_SHARE * jerk_max(config),
             lateral=lateral,
             steer=config.limits.steer_max,
             steer_rate=_STEER_RATE_SHARE * config.limits.steer_rate_max,

@@ -100,13 +100,13 @@ class Profile:
             earlier = min(row_squares[0] + slope * rows[0], limits.speed**2)
             rows, row_squares = np.append(0.0, rows), np.append(earlier, row_squares)
         wanted = math.sqrt(np.interp(0.0, rows, row_squares))
-        fade = _fade_length(speed, wanted)
+        fade = _fade_length(speed, wanted, limits.jerk)
         ahead = np.concatenate((_JOIN_GRID * min(5 * fade, rows[-1]), rows[1:]))
         ahead.sort()
         profile = np.interp(ahead, rows, row_squares)
 
         budget = 2 * limits.accel * ahead
-        squares = budget + np.minimum.accumulate(faded(ahead, profile, speed) - budget)
+        squares = budget + np.minimum.accumulate(faded(ahead, profile, speed, limits) - budget)
         if speed > wanted:
             # A lower top speed can wait for ordinary braking. A bend or the goal cannot.
             urgent = (speed**2 - profile) * (profile < 0.999 * limits.speed**2)
@@ -140,16 +140,19 @@ class Profile:
         return self._s[row] + (first_lap + laps) * self._length, self._squares[row]
 
 
-def faded(ahead: Array, profile: Array, speed: float) -> Array:
+def faded(ahead: Array, profile: Array, speed: float, limits: Limits) -> Array:
     """Return squared speeds that begin at `speed` and fade onto the squares of `profile`."""
     wanted = math.sqrt(profile[0])
     excess = speed**2 / (wanted**2 + 1e-18) - 1
-    squares: Array = profile * (1 + excess * np.exp(ahead / -_fade_length(speed, wanted)))
+    fade = _fade_length(speed, wanted, limits.jerk)
+    squares: Array = profile * (1 + excess * np.exp(ahead / -fade))
     if excess > 0:
         squares = np.minimum(squares, np.maximum(profile, speed**2))
     squares[0] = speed**2
     return squares
 
 
-def _fade_length(speed: float, wanted: float) -> float:
-    return 0.5 * _JOIN_TIME * (speed + wanted) + 1e-9
+def _fade_length(speed: float, wanted: float, jerk: float) -> float:
+    # A large error fades more slowly, so that the acceleration has the time to come down.
+    time = max(_JOIN_TIME, math.sqrt(abs(speed - wanted) / jerk))
+    return 0.5 * time * (speed + wanted) + 1e-9

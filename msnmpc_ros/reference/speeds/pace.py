@@ -63,7 +63,7 @@ class SlowedProfile:
         grid = np.unique(knots.clip(s, end))
         if len(grid) < 2:
             return Motion(np.array([s, s]), np.zeros(2))
-        squares = faded(grid - s, self._ceiling(grid), speed)
+        squares = faded(grid - s, self._ceiling(grid), speed, self._limits)
         squares = np.maximum(squares, np.interp(grid, *braking))
         return Motion(grid, np.minimum(squares, np.interp(grid, free.s, free.squares)))
 
@@ -113,7 +113,10 @@ class SlowedProfile:
             bend = max(self._bend(places[-1]), self._bend(places[-1] - (faster - slower) / gentle))
             decel = min(gentle, limits.grip.decel(speed, bend))
             places.append(places[-1] - (faster - slower) / (2 * decel))
-        return np.array(places[::-1]), squares[::-1]
+        # The car rolls on while the braking builds up, which takes less time at a low speed.
+        speeds = np.sqrt(squares)
+        build_up = np.minimum(limits.decel / limits.jerk, np.sqrt(speeds / limits.jerk))
+        return (np.array(places) - speeds * build_up / 2)[::-1], squares[::-1]
 
     def _bend(self, s: float) -> float:
         curve = self._curve

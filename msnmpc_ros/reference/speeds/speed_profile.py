@@ -1,10 +1,13 @@
 """The fastest speeds along a curve that keep within the limits."""
 
+import math
+
 import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.curve import Curve
+from msnmpc_ros.reference.speeds.jerk import averaged, widened
 from msnmpc_ros.reference.speeds.limits import Limits
 from msnmpc_ros.reference.speeds.steering import too_tight
 
@@ -34,7 +37,12 @@ def squared_speeds(curve: Curve, steer: Array, given: Array | None, limits: Limi
         near = polyline.distance_to_marked(curve.s, tight) < 1.5 / limits.curvature
         turnable[near] = _TIGHT_SPEED_SHARE**2 * limits.lateral / limits.curvature
     ceiling = np.minimum(ceiling, turnable)
-    return _reachable(ceiling, curve, bend, limits)
+    if limits.jerk == math.inf or limits.speed == 0:
+        return _reachable(ceiling, curve, bend, limits)
+    step, span = np.diff(curve.s), max(limits.accel, limits.decel) / limits.jerk
+    free = _sweep(ceiling, 2 * limits.accel * step, 2 * limits.decel * step, curve.closed)
+    squares = _reachable(widened(free, curve, span), curve, bend, limits)
+    return np.minimum(averaged(squares, curve, span), ceiling)
 
 
 def _reachable(ceiling: Array, curve: Curve, bend: Array, limits: Limits) -> Array:

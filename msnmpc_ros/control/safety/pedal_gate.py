@@ -1,0 +1,113 @@
+"""The last rules for a car with pedals. docs/safety.md lists their promises.
+
+What a pedal does is learnt, so the gate's promises about the acceleration do not carry over to the
+pedals by themselves. These rules read the parameters, the measured motion and the acceleration that
+the gate has let through, and nothing that is learnt.
+"""
+
+import math
+from dataclasses import replace
+
+from msnmpc_ros.config import Config
+from msnmpc_ros.control.limits import ROLLING, SPEED_MARGIN, Limits
+from msnmpc_ros.control.sensing.motion import AT_REST, Motion
+from msnmpc_ros.control.signals import Command
+from msnmpc_ros.scalars import clamp
+
+_RISE = 0.3  # of the brake's travel each second, while a car that is to stop does not slow down
+_SLOWING_SHARE = 0.5  # of the gate's gentlest braking, which counts as slowing down
+_BRAKES_MAX = 15.0  # m/s^2 at full travel: no brakes are much stronger
+_REST_TIME = 0.2  # s at rest before the gear changes, as a car that turns round is at rest too
+_MOTOR_BRAKE_SPEED = 2.0  # m/s below which a motor brakes ever less, so that it cannot reverse
+
+
+class PedalGate:
+    """`now` must not jump. A stop is an allowed speed of zero."""
+
+    def __init__(self, config: Config) -> None:
+        self.configure(config)
+        self.sent = Command(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        self.is_overruling = False  # the car is to stop, and does not slow down
+        self._time: float | None = None
+        self._floor = 0.0  # the least brake in this stop
+        self._bound = math.inf  # m/s: a faster car is not slowing down
+        self._rested = self._shift_left = 0.0  # s
+        self._rolls_back = False
+
+    def configure(self, config: Config) -> None:
+        self._limits, self._pedals = Limits(config), config.pedals
+
+    def is_shifting(self, gear: int) -> bool:
+        """Whether the car is held at rest until it is in this gear."""
+        return self._rested > 0 and (gear != self.sent.gear or self._shift_left > 0)
+
+    def apply(self, now: float, wanted: Command, seen: Motion | None, allowed: float) -> Command:
+        """Return the nearest safe pedals and gear. `seen` is None without fresh odometry."""
+        elapsed, self._time = 0.0 if self._time is None else now - self._time, now
+        gear = self._gear(wanted.gear, seen, elapsed)
+        throttle, brake = _share(wanted.throttle), _share(wanted.brake)
+        if seen and (seen.is_at_rest or gear * seen.speed < -ROLLING):
+            self._rolls_back = not seen.is_at_rest
+        is_ready = gear == wanted.gear and self._shift_left <= 0 and not self._rolls_back
+        if seen and allowed > 0 and is_ready:
+            self._floor, self._bound, self.is_overruling = 0.0, math.inf, False
+            top = min(SPEED_MARGIN * allowed, self._top_speed(gear))
+            if brake or abs(seen.speed) > max(top, AT_REST):
+                throttle = 0.0
+            if not self._pedals.has_brake:
+                brake = min(brake, _share(gear * seen.speed / _MOTOR_BRAKE_SPEED))
+        else:
+            throttle, brake = 0.0, max(brake, self._least_brake(wanted.accel, seen, elapsed))
+            if not self._pedals.has_brake:
+                throttle, brake = _motor_braking(brake, gear, seen)
+        throttle = min(throttle, self._pedals.throttle_max)
+        self.sent = replace(wanted, throttle=throttle, brake=brake, gear=gear)
+        return self.sent
+
+    def final_command(self, command: Command) -> Command:
+        """The brake stays on, unless it is a motor that would go on to reverse the car."""
+        brake = max(self.sent.brake, self._pedals.brake_hold) * self._pedals.has_brake
+        return replace(command, throttle=0.0, brake=brake, gear=self.sent.gear)
+
+    def _top_speed(self, gear: int) -> float:
+        return self._limits.speed_max if gear > 0 else -self._limits.speed_min
+
+    def _gear(self, wanted: int, seen: Motion | None, elapsed: float) -> int:
+        self._rested = self._rested + elapsed if seen and seen.is_at_rest else 0.0
+        self._shift_left -= elapsed
+        if wanted != -self.sent.gear or self._rested < _REST_TIME:
+            return self.sent.gear
+        self._shift_left = self._pedals.shift_time
+        return wanted
+
+    def _least_brake(self, accel: float, seen: Motion | None, elapsed: float) -> float:
+        """The brake rises until the car is seen to slow down, and again until it stands."""
+        limits, hold = self._limits, self._pedals.brake_hold
+        if seen is None:
+            self._bound = math.inf
+            # More than the stop asks for could lock the wheels, so that waits for its end.
+            self._floor += elapsed * _RISE * (accel == 0)
+        else:
+            slowing = _SLOWING_SHARE * limits.braking_min
+            slack = slowing * (limits.latency_max + seen.age)
+            self._bound = min(self._bound, abs(seen.speed) + slack) - elapsed * slowing
+            self.is_overruling = abs(seen.speed) > max(self._bound, 0.0)
+            if self.is_overruling:
+                self._bound = abs(seen.speed)
+                self._floor = max(self._floor, min(self.sent.brake, hold)) + elapsed * _RISE
+        is_at_rest = seen.is_at_rest if seen else accel == 0
+        self._floor = clamp(self._floor, hold * is_at_rest, 1.0)
+        return self._floor if seen else max(self._floor, _share(abs(accel) / _BRAKES_MAX))
+
+
+def _motor_braking(effort: float, gear: int, seen: Motion | None) -> tuple[float, float]:
+    """A motor that brakes would go on to drive the car, so it only opposes a measured motion."""
+    if seen is None or seen.is_at_rest:
+        return 0.0, 0.0
+    effort = min(effort, abs(seen.speed) / _MOTOR_BRAKE_SPEED)
+    return (0.0, effort) if gear * seen.speed > 0 else (effort, 0.0)
+
+
+def _share(value: float) -> float:
+    """A value that is not a number counts as zero."""
+    return clamp(value, 0.0, 1.0) + 0.0 if math.isfinite(value) else 0.0
