@@ -19,6 +19,8 @@ OPTIONS = {
     )
 }
 TRACK_OPTIONS = ('track_file', 'frame', 'publish_clock')  # the controller has all the others
+_LETHAL = 100  # in a costmap; all below is inflation
+_OBSTACLE_MAX_RANGE = 2.5  # m: Nav2's default
 _UNSTAMPED = ('', 'humble', 'iron', 'jazzy')  # from Kilted on, Nav2's cmd_vel is a TwistStamped
 
 
@@ -29,6 +31,9 @@ def implied(config: Config, options: Mapping[str, Any]) -> Config:
         changes['obstacles.enabled'] = True
     if options['nav2'] and config.reference.ends == 'auto':
         changes['reference.ends'] = 'open'
+    if options['nav2']:
+        changes['obstacles.occupied_min'] = config.obstacles.occupied_min or _LETHAL
+        changes['obstacles.sensor_range'] = config.obstacles.sensor_range or _OBSTACLE_MAX_RANGE
     if options['nav2'] and config.output.twist == 'none':
         is_unstamped = os.environ.get('ROS_DISTRO', '') in _UNSTAMPED
         changes['output.twist'] = 'twist' if is_unstamped else 'stamped'

@@ -1,16 +1,18 @@
 """Nav2's FollowPath, without ROS."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from rigs.wall_scenes import LANE, Scene, small_car, straight
+from rigs.wall_scenes import LANE, Scene, gap_to_boxes, grid_of, small_car, straight
 
 from msnmpc_ros import Waypoints
 from msnmpc_ros.control.goals import Code, Goals, Outcome, speed_limit
 from msnmpc_ros.control.worker import InlineWorker
+from msnmpc_ros.reference.walls.grid import Grid, wall_cells
 from msnmpc_ros.ros.controller.action_fields import fill_feedback, fill_result
 from msnmpc_ros.ros.node_options import implied
 
@@ -124,3 +126,27 @@ def test_nav2_brings_its_distributions_twist(monkeypatch, distribution, twist):
     config = implied(small_car(obstacles__enabled=False), {'nav2': True, 'map_file': ''})
     assert config.output.twist == twist
     assert config.obstacles.enabled and config.reference.ends == 'open'
+
+
+def under_nav2(**changes):
+    return implied(small_car(**changes), defaultdict(bool, nav2=True))
+
+
+@pytest.mark.parametrize(('ticks_apart', 'speed_min'), [(5, 2.9), (30, 1.6)])
+def test_the_car_stops_for_a_wall_that_is_marked_at_nav2s_default_range(ticks_apart, speed_min):
+    scene, wall = Navigation(None, config=under_nav2(reference__speed_max=8)), (9, 9.2, -5, 5)
+    scene.begin(straight())
+    while scene.outcome is None:
+        if scene.ticks % ticks_apart == 0:
+            seen = [wall] if scene.x > wall[0] - 2.5 else []
+            scene.driver.set_map(grid_of(seen, (scene.x - 5, -5, 0), (10, 10), 0.1))
+        scene.step()
+    assert scene.outcome.code == 106 and gap_to_boxes(scene.poses, [wall]) > 0.08
+    assert scene.samples[:, 4].max() > speed_min
+
+
+def test_under_nav2_inflation_is_no_wall_even_where_its_own_wall_has_left_the_window():
+    values = np.zeros((9, 9), np.int8)
+    values[2:7, 2:7], values[4, 4], values[0, 0] = 80, 99, 100
+    assert wall_cells(Grid(values, 0.05), under_nav2()).solid.sum() == 1
+    assert wall_cells(Grid(values, 0.05), under_nav2(obstacles__occupied_min=65)).solid.sum() == 26

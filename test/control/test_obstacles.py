@@ -114,6 +114,24 @@ def test_a_grid_in_the_cars_frame_stays_where_it_was_seen():
     assert 3.6 < scene.poses[scene.poses[:, 1].argmax(), 0] < 4.4
 
 
+def test_a_grid_in_a_sensors_frame_stays_where_it_was_seen():
+    def lookup(target, source):
+        x, y, yaw = scene.car.state[:3]
+        x, y = x + 0.3 * math.cos(yaw), y + 0.3 * math.sin(yaw)
+        if (target, source) == ('odom', 'laser'):
+            return Transform(x, y, yaw, scene.now)
+        back = -complex(x, y) * complex(math.cos(yaw), -math.sin(yaw))
+        return Transform(back.real, back.imag, -yaw, scene.now)
+
+    scene = Scene(None, PATH, lookup_transform=lookup)
+    scene.odometry_link = lambda sent: [replace(sent, frame='odom', child_frame='base_link')]
+    scene.step()
+    scene.driver.set_map(grid_of([(3.7, 4.2, -1.0, 0.0)], frame='laser'))
+    scene.run_until(lambda: scene.x > 5.5)
+    assert 0.1 < gap_to_boxes(scene.poses, [HALF_BOX]) < 0.2
+    assert 3.6 < scene.poses[scene.poses[:, 1].argmax(), 0] < 4.4
+
+
 def test_a_refused_or_missing_or_old_grid_stops_the_car_until_a_good_one_comes():
     scene = Scene(None, PATH, small_car(obstacles__timeout=0.5))
     scene.run(0.1)

@@ -13,7 +13,11 @@ class Obstacles(Group):
     unknown: str = fixed('free', choices=('free', 'occupied'), doc=
         "What a map's unknown cells count as.")
     occupied_min: int = fixed(0, '', (0, 100), doc=
-        'The lowest value that is a wall. 0: 100 in an inflated costmap, and 65 in other grids.')
+        'The lowest value that is a wall. 0: 100 with nav2 or in an inflated costmap, '
+        'and 65 in other grids.')
     timeout: float = live(0.0, 's', (0, 3600), doc=
         'The car stops when no grid has come for this long, or none yet. 0: a grid never ages.')
+    sensor_range: float = live(0.0, 'm', (0, 1000), doc=
+        "How far off obstacles get into the grid, such as a costmap's obstacle_max_range. The car "
+        'keeps slow enough to stop within it. 0: no limit, or 2.5 with nav2.')
 # fmt: on

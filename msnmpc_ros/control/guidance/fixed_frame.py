@@ -3,7 +3,7 @@
 import cmath
 import math
 from bisect import bisect_left
-from collections import deque
+from collections import ChainMap, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -23,6 +23,7 @@ _ON_GROUND = ('', 'map', 'odom', 'world', 'earth')
 _ON_CAR = ('base_link', 'base_footprint')
 _MEMORY, _AHEAD_MAX = 30.0, 1.0  # s by which a stamp may lie behind or ahead of the odometry
 _POSES_MAX = 3000
+_LAYERS_MAX = 8  # grids and bounds, each of which may have a frame of its own
 _SPACING = _MEMORY / _POSES_MAX  # s
 _TREND = 0.1  # s of poses that are carried on to a stamp ahead of them
 
@@ -51,12 +52,13 @@ class FixedFrameTransform:
         self._trail: deque[tuple[float, _Pose]] = deque(maxlen=_POSES_MAX)
         self._odom_frame = self._child_frame = ''
         self._mounts: dict[str, _Pose] = {}  # the odometry's point in each frame on the car
-        self._compared: tuple[str, _Pose, _Pose] | None = None  # a frame, the car, and its mount
+        self._compared: dict[str, tuple[_Pose, _Pose]] = {}  # by frame: the car, and its mount
         self._source: PathSource | None = None
         self._trail_then: _Trail = ()
         self._carried_then: set[str] = set()
-        # Written on the path worker.
+        # Written on the workers.
         self._path_frame = ''
+        self._layer_frames: deque[str] = deque(maxlen=_LAYERS_MAX)
         self._last_fix: tuple[float, _Pose] | None = None
 
     def on_odometry(self, odometry: Odometry, now: float) -> None:
@@ -84,15 +86,20 @@ class FixedFrameTransform:
         return partial(self._fix, self._source, self._trail_then, dict(self._mounts), True)
 
     def fixed(self, source: PathSource) -> PathSource:
-        """Do the same for a line that comes with the paths, such as a lane's edge."""
-        return partial(self._fix, source, tuple(self._trail), dict(self._mounts), False)
+        """Do the same for a line that comes with the paths, such as a lane's edge.
+
+        Its frame may only later be found to ride on the car, so a later call can give more.
+        """
+        mounts = ChainMap(dict(self._mounts), self._mounts)
+        return partial(self._fix, source, tuple(self._trail), mounts, False)
 
     def review(self, now: float, config: Config) -> bool:
-        """Watch the newest path's frame. Return whether its route must be built again."""
+        """Watch the frames in use. Return whether the path's route must be built again."""
         frame, self._trail_then = self._path_frame, self._trail_then or tuple(self._trail)
-        is_known = frame in (self._odom_frame.lstrip('/'), self._child_frame)
-        if self._trail and not is_known and frame.rpartition('/')[2] not in _ON_GROUND:
-            self._judge(frame, now, config)
+        known = {self._odom_frame.lstrip('/'), self._child_frame}
+        for name in {frame, *self._layer_frames} - known:
+            if self._trail and name.rpartition('/')[2] not in _ON_GROUND:
+                self._judge(name, now, config)
         has_changed = (frame in self._mounts) != (frame in self._carried_then)
         return has_changed and self._source is not None
 
@@ -108,15 +115,15 @@ class FixedFrameTransform:
         wheelbase = config.vehicle.wheelbase
         if abs(mount.place) > 1 + 2 * wheelbase:  # further off than any part of a car
             self._mounts.pop(frame, None)
-            self._compared = None
+            self._compared.pop(frame, None)
         elif frame in self._mounts or frame.rpartition('/')[2] in _ON_CAR:
             self._mounts[frame] = mount
-        elif self._compared is None or self._compared[0] != frame:
-            self._compared = frame, car, mount
-        elif (moved := abs(car.place - self._compared[1].place)) > 0.15 + 0.2 * wheelbase:
-            if abs(mount.place - self._compared[2].place) < moved / 2:
+        elif frame not in self._compared:
+            self._compared[frame] = car, mount
+        elif (moved := abs(car.place - self._compared[frame][0].place)) > 0.15 + 0.2 * wheelbase:
+            if abs(mount.place - self._compared[frame][1].place) < moved / 2:
                 self._mounts[frame] = mount
-            self._compared = None
+            self._compared.pop(frame, None)
 
     def _fix(
         self, source: PathSource, trail: _Trail, mounts: Mapping[str, _Pose], is_path: bool
@@ -125,7 +132,10 @@ class FixedFrameTransform:
         frame, stamp = given.frame.lstrip('/'), given.stamp
         if is_path:
             self._path_frame = frame
-        if frame not in mounts or not trail or np.ndim(given.xy) != 2 or not len(given.xy):
+        elif frame not in self._layer_frames:
+            self._layer_frames.append(frame)
+        mount = mounts.get(frame)
+        if mount is None or not trail or np.ndim(given.xy) != 2 or not len(given.xy):
             return given
         if stamp and self._last_fix and self._last_fix[0] == stamp:
             car = self._last_fix[1]
@@ -138,7 +148,7 @@ class FixedFrameTransform:
             car = _pose_at(trail, stamp)
         if stamp and is_path:
             self._last_fix = stamp, car
-        origin = car.carry(mounts[frame].inverse)
+        origin = car.carry(mount.inverse)
         cos, sin = math.cos(origin.yaw), math.sin(origin.yaw)
         xy = given.xy @ np.array([[cos, sin], [-sin, cos]]) + (origin.place.real, origin.place.imag)
         headings = given.headings

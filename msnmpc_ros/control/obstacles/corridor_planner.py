@@ -13,6 +13,7 @@ from msnmpc_ros.reference.walls.bounds import LEFT, RIGHT, Bound
 from msnmpc_ros.reference.walls.clear_route import Car, ClearRoute, clear_route
 from msnmpc_ros.reference.walls.grid import Grid, Pose, WallCells, wall_cells
 from msnmpc_ros.reference.walls.walls import NO_WALLS, Body, Walls, walls_of_track
+from msnmpc_ros.reference.waypoints import Waypoints
 
 GridSource = Grid | Callable[[], Grid]
 BOUNDS = {'left bound': LEFT, 'right bound': RIGHT}  # every other layer is a grid
@@ -80,10 +81,12 @@ class CorridorPlanner:
         route = request.destination.route
         assert route is not None
         self._last = clear_route(route, walls, request.config, self._last, _car(request))
+        # With a sensor's range declared, the grid is known to be a live one.
+        moves = 1 if request.config.obstacles.sensor_range else _ROLLING_MOVES
         sights = [
             min(layer.content.size) * layer.content.resolution / 2
             for layer in layers.values()
-            if layer.moves >= _ROLLING_MOVES and isinstance(layer.content, WallCells)
+            if layer.moves >= moves and isinstance(layer.content, WallCells)
         ]
         return Survey(request, frames, '', self._last, walls, min(sights, default=math.inf))
 
@@ -100,18 +103,24 @@ class CorridorPlanner:
 
     def _read(self, name: str, request: Request) -> _Layer:
         source, old = request.layers[name], self._layers.get(name)
-        if old is None or old.source is not source:
-            try:
-                self._layers[name] = _layer(name, source, old, request.config)
-            except InputError as error:
-                raise InputError(f'the {name} was refused: {error}') from error
+        try:
+            # A layer in another frame may turn out to ride on the car, and is then placed anew.
+            if old is None or old.source is not source or old.frame in request.poses:
+                given = source() if callable(source) else source
+                if old is None or old.source is not source or given.frame.lstrip('/') != old.frame:
+                    self._layers[name] = _layer(name, source, given, old, request.config)
+        except InputError as error:
+            raise InputError(f'the {name} was refused: {error}') from error
         return self._layers[name]
 
 
 def _layer(
-    name: str, source: GridSource | PathSource, old: _Layer | None, config: Config
+    name: str,
+    source: GridSource | PathSource,
+    given: Grid | Waypoints,
+    old: _Layer | None,
+    config: Config,
 ) -> _Layer:
-    given = source() if callable(source) else source
     frame = given.frame.lstrip('/')
     if isinstance(given, Grid):
         cells, before = wall_cells(given, config), old.content if old else None

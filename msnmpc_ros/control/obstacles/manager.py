@@ -27,15 +27,19 @@ from msnmpc_ros.control.sensing.motion import AT_REST
 from msnmpc_ros.control.signals import Decision, Mode, TransformLookup, TransformUnavailable
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.ocp.models.model import SPEED
+from msnmpc_ros.reference.leg import Leg
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 from msnmpc_ros.reference.walls.grid import Pose, rotation
 from msnmpc_ros.reference.walls.walls import Body, Walls
+from msnmpc_ros.scalars import clamp
 
 _MAP_IS_OLD = Decision(Mode.STOPPING, Cause.MAP_STALE, 'the map is out of date')
 _REACTION = 0.1  # s from a new line to the first plan on it; the survey's own time is added
 _LATENCY_MAX = 0.5  # s
-_SIGHT_REACTION = 0.4  # s from an obstacle's entering a moving grid to full braking
+_SIGHT_REACTION = 0.3  # s from the making of a grid to full braking; the wait for it is added
+_GRID_PERIODS = (0.1, 1.0)  # s: the least wait for a grid that is allowed for, and the longest
+_PERIOD_MEMORY = 0.8  # of a long wait that still counts one grid later
 _SIGHT_BRAKING = 0.8  # of the hardest braking
 _SIGHT_SPEED_MIN = 0.3  # m/s, so that a grid smaller than the car does not hold it for ever
 _SIGHT_USED_MAX = 0.5  # of a moving grid's reach: a car that has driven further needs a new one
@@ -73,6 +77,7 @@ class ObstacleManager:
         self._newest: Survey | None = None
         self._poses: dict[str, Pose] = {}
         self._latency, self._grid_came_at, self._has_new_grid = 0.0, -math.inf, False
+        self._grid_period = _GRID_PERIODS[0]
         self._grid_came_near: Array | None = None  # where the car was, in the odometry's frame
         self._survey: Survey | None = None  # the one that the guide's route is from
         self._trouble: Decision | None = None  # why the walls are not known
@@ -104,6 +109,9 @@ class ObstacleManager:
                 )
             return path
         if self._has_new_grid or now < self._grid_came_at:
+            waited = now - self._grid_came_at if self._grid_came_at > -math.inf else 0.0
+            waited = max(waited, _PERIOD_MEMORY * self._grid_period)
+            self._grid_period = clamp(waited, *_GRID_PERIODS)
             self._grid_came_at, self._has_new_grid = now, False
             self._grid_came_near = None if state is None else state[:2].copy()
         if path is not None and path.route is None:
@@ -131,19 +139,29 @@ class ObstacleManager:
         if not survey.walls:
             text = 'obstacles.enabled is set, but no map or bound has come: nothing is avoided'
             self._warn(Cause.NO_MAP, text)
-        pace, limits = FULL_PACE, progress.leg.limits
+        pace = FULL_PACE
         if blockage := self._blockage():
             pace = Pace(stop_at=progress.travelled + blockage[0])
-        if survey.sight < math.inf:
-            braking = _SIGHT_BRAKING * limits.decel_hard
-            room = max(survey.sight - self._body.ends(progress.leg.direction)[-1], 0.0)
-            lost = braking * _SIGHT_REACTION
-            safe = max(math.sqrt(lost**2 + 2 * braking * room) - lost, _SIGHT_SPEED_MIN)
-            if safe < limits.speed:
-                text = f'the costmap is too small to stop in from more than {safe:.1f} m/s'
-                self._warn(Cause.SHORT_SIGHT, text)
-                pace &= Pace(speed_max=safe)
-        return pace
+        return pace & self._within_sight(survey.sight, progress.leg)
+
+    @property
+    def _sensor_range(self) -> float:
+        return self._config.obstacles.sensor_range or math.inf
+
+    def _within_sight(self, grid_reach: float, leg: Leg) -> Pace:
+        """Keep slow enough to stop for an obstacle that has only just come into the grid."""
+        sight = min(grid_reach, self._sensor_range)
+        braking = _SIGHT_BRAKING * leg.limits.decel_hard
+        room = max(sight - self._body.ends(leg.direction)[-1], 0.0)
+        lost = braking * (_SIGHT_REACTION + self._grid_period)
+        safe = max(math.sqrt(lost**2 + 2 * braking * room) - lost, _SIGHT_SPEED_MIN)
+        if safe >= leg.limits.speed:
+            return FULL_PACE
+        short = 'the costmap is too small'
+        if sight < grid_reach:
+            short = 'obstacles.sensor_range is too short'
+        self._warn(Cause.SHORT_SIGHT, f'{short} to stop in from more than {safe:.1f} m/s')
+        return Pace(speed_max=safe)
 
     def decide(self, state: Array | None, on_route: Decision | None) -> Decision | None:
         """Add the walls' causes to stop to that of the route: not knowing them, and a blockage."""
@@ -271,7 +289,8 @@ class ObstacleManager:
             text = 'the path is being checked for walls'
             return Decision(Mode.WAITING, Cause.STARTING, text, is_fault=False)
         driven = 0.0 if self._grid_came_near is None else math.dist(state[:2], self._grid_came_near)
-        if driven > _SIGHT_USED_MAX * self._survey.sight:
+        reach = self._survey.sight
+        if reach < math.inf and driven > _SIGHT_USED_MAX * min(reach, self._sensor_range):
             return _MAP_IS_OLD._replace(detail='the costmap no longer moves with the car')
         return None
 
