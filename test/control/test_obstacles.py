@@ -11,6 +11,8 @@ from msnmpc_ros import Transform, TransformUnavailable, Waypoints
 from msnmpc_ros.control.obstacles import corridor
 from msnmpc_ros.control.worker import InlineWorker
 from msnmpc_ros.reference.walls.grid import Grid
+from msnmpc_ros.sim.car import Car
+from msnmpc_ros.sim.flaws import Flaws
 
 HALF_BOX = (4, 4.5, -1.0, 0.0)
 PATH = straight(8.0)
@@ -164,3 +166,16 @@ def test_the_car_does_not_outrun_a_costmap_that_moves_with_it():
     assert 1.5 < speed < math.sqrt(2 * 7 * (2 - 0.46)) and 'too small' in scene.status.warnings[0]
     scene.run_until(scene.has_ended)
     assert scene.x + 0.46 < last_seen and 'no longer moves' in scene.status.reason
+
+
+@pytest.mark.parametrize(('steer_gain', 'mode'), [(0.7, 'stopping'), (1.0, 'arrived')])
+def test_a_car_that_cannot_hold_a_tight_bend_stops_before_the_wall_outside_it(steer_gain, mode):
+    angles = np.linspace(0, math.pi, 30)
+    bend = np.column_stack([2 + 0.95 * np.sin(angles), 0.95 * (1 - np.cos(angles))])
+    path = Waypoints(np.vstack([straight(1.9).xy, bend, straight(1.9, 1.9).xy[::-1]]))
+    scene = Scene([wall := (3.3, 3.5, -2, 4)], path, small_car(sim__command='speed_angle'))
+    scene.car = Car(scene.config, Flaws(steer_gain=steer_gain))
+    scene.run_until(lambda: scene.x > 1)
+    scene.run_until(scene.has_ended)
+    scene.run(1.0)
+    assert gap_to_boxes(scene.poses, [wall]) > 0.02 and scene.status.mode.value == mode

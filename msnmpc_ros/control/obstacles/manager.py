@@ -14,6 +14,7 @@ from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.guidance.guide import Guide
 from msnmpc_ros.control.guidance.route_builder import Destination, PathSource
 from msnmpc_ros.control.nmpc.solve_job import WalledWindow, Window
+from msnmpc_ros.control.obstacles.contact import first_contact
 from msnmpc_ros.control.obstacles.corridor import LaneAhead
 from msnmpc_ros.control.obstacles.corridor_planner import (
     BOUNDS,
@@ -38,6 +39,7 @@ _MAP_IS_OLD = Decision(Mode.STOPPING, Cause.MAP_STALE, 'the map is out of date')
 _REACTION = 0.1  # s from a new line to the first plan on it; the survey's own time is added
 _LATENCY_MAX = 0.5  # s
 _SIGHT_REACTION = 0.3  # s from the making of a grid to full braking; the wait for it is added
+_RAMP = 0.4  # s that a stop in a bend loses while its braking builds up
 _GRID_PERIODS = (0.1, 1.0)  # s: the least wait for a grid that is allowed for, and the longest
 _PERIOD_MEMORY = 0.8  # of a long wait that still counts one grid later
 _SIGHT_BRAKING = 0.8  # of the hardest braking
@@ -78,6 +80,7 @@ class ObstacleManager:
         self._poses: dict[str, Pose] = {}
         self._latency, self._grid_came_at, self._has_new_grid = 0.0, -math.inf, False
         self._grid_period = _GRID_PERIODS[0]
+        self._contact: tuple[float, Array] | None = None
         self._grid_came_near: Array | None = None  # where the car was, in the odometry's frame
         self._survey: Survey | None = None  # the one that the guide's route is from
         self._trouble: Decision | None = None  # why the walls are not known
@@ -85,6 +88,7 @@ class ObstacleManager:
 
     def configure(self, config: Config) -> None:
         self._config, self._body, self._is_outdated = config, Body.of(config), True
+        self._reaction = max(_SIGHT_REACTION, config.actuator.delay + config.actuator.speed_lag)
 
     def set_layer(self, name: str, source: GridSource | PathSource) -> None:
         """Replace a grid, or one of BOUNDS."""
@@ -115,7 +119,7 @@ class ObstacleManager:
             self._grid_came_at, self._has_new_grid = now, False
             self._grid_came_near = None if state is None else state[:2].copy()
         if path is not None and path.route is None:
-            self._given = self._pending = self._survey = self._trouble = None
+            self._given = self._pending = self._survey = self._trouble = self._contact = None
             return path
         if path is not None and path is not self._given:
             self._given, self._is_outdated = path, True
@@ -153,7 +157,7 @@ class ObstacleManager:
         sight = min(grid_reach, self._sensor_range)
         braking = _SIGHT_BRAKING * leg.limits.decel_hard
         room = max(sight - self._body.ends(leg.direction)[-1], 0.0)
-        lost = braking * (_SIGHT_REACTION + self._grid_period)
+        lost = braking * (self._reaction + self._grid_period)
         safe = max(math.sqrt(lost**2 + 2 * braking * room) - lost, _SIGHT_SPEED_MIN)
         if safe >= leg.limits.speed:
             return FULL_PACE
@@ -167,13 +171,18 @@ class ObstacleManager:
         """Add the walls' causes to stop to that of the route: not knowing them, and a blockage."""
         if self._trouble or on_route or state is None:
             return self._trouble or on_route
-        blockage = self._blockage() if abs(state.item(SPEED)) < AT_REST else None
-        if blockage is None or blockage[0] > self._body.length / 4:
+        speed = abs(state.item(SPEED))
+        if self._contact is None or speed < AT_REST:  # a stop for it, once begun, goes on to rest
+            self._contact = self._find_contact(speed)
+        blockage = self._blockage() if speed < AT_REST else None
+        if blockage is not None and blockage[0] <= self._body.length / 4:
+            text, (x, y) = 'the way is blocked', blockage[1]
+        elif self._contact is not None:
+            # Slowing the reference would not do: the optimiser speeds up to regain its heading.
+            text, (x, y) = 'the way is blocked for a car so far off its line', self._contact[1]
+        else:
             return None
-        x, y = blockage[1]
-        return Decision(
-            Mode.STOPPING, Cause.BLOCKED, 'the way is blocked', f'at x {x:.2f}, y {y:.2f}'
-        )
+        return Decision(Mode.STOPPING, Cause.BLOCKED, text, f'at x {x:.2f}, y {y:.2f}')
 
     def walled(self, window: Window) -> Window:
         """Add the corridor to the reference for a solve that is asked for now."""
@@ -192,6 +201,17 @@ class ObstacleManager:
         s = survey.clear.given_s(leg, progress.s)
         ahead = LaneAhead(survey.clear.lanes[leg], s, progress.leg.direction)
         return WallView(survey.request.frame, ahead, survey.walls)
+
+    def _find_contact(self, speed: float) -> tuple[float, Array] | None:
+        """Return the wall that a car off its line would touch, if it has only just room to stop."""
+        survey, progress = self._survey, self._guide.progress
+        if survey is None or progress is None:
+            return None
+        braking = speed**2 / (2 * _SIGHT_BRAKING * progress.leg.limits.decel_hard)
+        reach = braking + speed * (self._reaction + _RAMP) + self._body.margin
+        if blockage := self._blockage():  # the line leads into that wall, and the pace stops for it
+            reach = min(reach, blockage[0])
+        return first_contact(progress, reach, self._body, survey.walls)
 
     def _blockage(self) -> tuple[float, Array] | None:
         """Return how far the car may drive, and the place of what blocks it."""
