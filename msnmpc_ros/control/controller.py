@@ -364,7 +364,8 @@ class Controller:
         config, guide, planner = self._estimate.config, self._guide, self._stop_planner
         if decision is not None:
             guide.restart_schedule()
-            is_urgent = decision.cause is not Cause.NO_PATH
+            # Walls are not watched without a path, and the car may have been braking for one.
+            is_urgent = decision.cause is not Cause.NO_PATH or self._config.obstacles.enabled
             return decision, planner.stop(now, state, config, self._fresh_motion(now), is_urgent)
         assert state is not None
         plan = self._scheduler.current

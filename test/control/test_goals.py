@@ -150,3 +150,14 @@ def test_under_nav2_inflation_is_no_wall_even_where_its_own_wall_has_left_the_wi
     values[2:7, 2:7], values[4, 4], values[0, 0] = 80, 99, 100
     assert wall_cells(Grid(values, 0.05), under_nav2()).solid.sum() == 1
     assert wall_cells(Grid(values, 0.05), under_nav2(obstacles__occupied_min=65)).solid.sum() == 26
+
+
+def test_a_cancel_does_not_soften_the_braking_for_a_wall():
+    scene, wall = Navigation(), (7.5, 7.7, -1, 1)
+    scene.begin(straight())
+    scene.run_until(lambda: scene.x > 5.7)
+    scene.driver.set_map(grid_of([*LANE, wall]))
+    scene.run(0.06)
+    scene.goals.end()  # as the tree does when the planner finds no way round
+    scene.run(1.5)
+    assert gap_to_boxes(scene.poses, [wall]) > 0.08
