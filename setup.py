@@ -11,6 +11,7 @@ DATA = (
     'gazebo/*.*',
     'launch/*.launch.py',
     'nav2/*.*',
+    'nav2/lyrical/*.*',
     'rviz/*.rviz',
     'tracks/*.csv',
 )
