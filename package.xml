@@ -42,6 +42,8 @@
   <exec_depend>ros_gz_sim</exec_depend>
   <exec_depend>rviz2</exec_depend>
 
+  <!-- output.carla also needs carla_msgs, from the workspace of CARLA's ROS bridge. -->
+
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from msnmpc_ros.config import Config, Parameter
+from msnmpc_ros.errors import InputError
 
 NO_TRACK = 'none'
 OPTIONS = {
@@ -26,6 +27,7 @@ _UNSTAMPED = ('', 'humble', 'iron', 'jazzy')  # from Kilted on, Nav2's cmd_vel i
 
 def implied(config: Config, options: Mapping[str, Any]) -> Config:
     """Return `config` with what `map_file` and `nav2` bring with them."""
+    _check_pedal_outputs(config)
     changes: dict[str, Any] = {}
     if options['map_file'] or options['nav2']:
         changes['obstacles.enabled'] = True
@@ -38,6 +40,14 @@ def implied(config: Config, options: Mapping[str, Any]) -> Config:
         is_unstamped = os.environ.get('ROS_DISTRO', '') in _UNSTAMPED
         changes['output.twist'] = 'twist' if is_unstamped else 'stamped'
     return config.updated(changes)
+
+
+def _check_pedal_outputs(config: Config) -> None:
+    has_pedals = config.actuator.drive_input == 'pedals' and config.pedals.has_brake
+    if config.output.carla and not has_pedals:
+        raise InputError('output.carla needs actuator.drive_input=pedals and pedals.has_brake=true')
+    if 0 < abs(config.output.steer_scale) < config.limits.steer_max:
+        raise InputError('limits.steer_max must not exceed output.steer_scale, which is full lock')
 
 
 def ros_value(value: Any) -> Any:

@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, Header
+from std_msgs.msg import Float32, Float64MultiArray, Header, Int8
 from trajectory_msgs.msg import JointTrajectory
 
 from msnmpc_ros.config import Config
@@ -22,6 +23,7 @@ from msnmpc_ros.reference.walls.map_file import read_map
 from msnmpc_ros.reference.walls.walls import walls_of_track
 from msnmpc_ros.ros import qos
 from msnmpc_ros.ros.controller.outputs import ackermann_type, twist_type
+from msnmpc_ros.ros.controller.pedal_outputs import full_steering
 from msnmpc_ros.ros.messages import BODY_FRAME, odometry_message, time_message
 from msnmpc_ros.ros.node import ConfiguredNode
 from msnmpc_ros.ros.node_options import NO_TRACK, OPTIONS, TRACK_OPTIONS
@@ -77,6 +79,14 @@ class SimulatorNode(ConfiguredNode):
             kind, topic, callback = ackermann_type(), 'drive', self._on_drive
         elif self._car.kind == 'twist':
             kind, topic, callback = twist_type(self.config), 'cmd_vel', self._on_twist
+        elif self._car.kind == 'pedals':
+            self._pedals = {'throttle': 0.0, 'brake': 0.0, 'gear': 1}
+            for name in self._pedals:
+                store = partial(self._on_pedal, name)
+                self.create_subscription(
+                    Int8 if name == 'gear' else Float32, name, store, qos.BEST_EFFORT
+                )
+            kind, topic, callback = Float32, 'steering', self._on_steering
         else:
             raise InputError(f'the simulator node has no topic for sim.command={self._car.kind}')
         self.create_subscription(kind, topic, callback, qos.BEST_EFFORT)
@@ -95,6 +105,20 @@ class SimulatorNode(ConfiguredNode):
     def _on_twist(self, message: Any) -> None:
         twist = getattr(message, 'twist', message)
         self._send(self._car.send_twist, twist.linear.x, twist.angular.z)
+
+    def _on_pedal(self, name: str, message: Any) -> None:
+        self._pedals[name] = message.data
+
+    def _on_steering(self, message: Any) -> None:
+        """The steering is published last, so it completes a command."""
+        throttle, brake, gear = self._pedals.values()
+        if not self.config.pedals.has_brake:
+            throttle, brake = max(throttle, 0.0), max(-throttle, 0.0)
+
+        def send(_: float, steer: float) -> None:
+            self._car.send_pedals(throttle, brake, int(gear), steer)
+
+        self._send(send, throttle + brake, message.data * full_steering(self.config))
 
     def _send(self, send: Any, first: float, second: float) -> None:
         if not math.isfinite(first + second):

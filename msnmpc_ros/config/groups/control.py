@@ -36,6 +36,10 @@ class Output(Group):
         "Put the signed controls in drive's acceleration and steering_angle_velocity.")
     twist: str = fixed('none', choices=('none', 'twist', 'stamped'), doc=
         'Publish Twist or TwistStamped on cmd_vel.')
+    steer_scale: float = fixed(0.0, 'rad', (-1.57, 1.57), doc=
+        "With pedals, the wheels' angle for a steering command of 1; negative where that is to the "
+        'right. 0 for limits.steer_max.')
+    carla: bool = fixed(False, doc='With pedals, publish CarlaEgoVehicleControl on carla.')
 
 
 class Solver(Group):

@@ -24,6 +24,7 @@ from msnmpc_ros.ros.controller.inbox import Inbox
 from msnmpc_ros.ros.controller.interlocks import Interlocks
 from msnmpc_ros.ros.controller.odometry_input import odometry_input
 from msnmpc_ros.ros.controller.outputs import Outputs
+from msnmpc_ros.ros.controller.pedal_outputs import add_pedal_outputs
 from msnmpc_ros.ros.controller.reference_input import ReferenceInput
 from msnmpc_ros.ros.controller.state_topic import StateTopic
 from msnmpc_ros.ros.controller.tick_loop import TickLoop
@@ -46,6 +47,8 @@ class ControllerNode(ConfiguredNode):
     def __init__(self, planner: Any = None, **node_arguments: Any) -> None:
         super().__init__('msnmpc', (*CONTROLLER_PARAMETERS, *_OPTIONS), **node_arguments)
         self._outputs = Outputs(self, self.config)
+        if self.config.actuator.drive_input == 'pedals':
+            add_pedal_outputs(self._outputs, self.config)
         self._is_ending, self._ticked_at = False, time.monotonic()
         self._command: Command | None = None
         self._loop: TickLoop | None = None

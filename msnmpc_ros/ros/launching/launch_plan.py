@@ -12,7 +12,8 @@ from msnmpc_ros.ros.node_options import NO_TRACK, implied, ros_value
 from msnmpc_ros.sim.actuators import command_kind
 
 SIMULATORS = ('builtin', 'gazebo', 'none')
-TOPICS = ('odom', 'path', 'trajectory', 'joint_states', 'cmd', 'drive', 'cmd_vel')
+_PEDAL_TOPICS = ('throttle', 'brake', 'gear', 'steering', 'carla')
+TOPICS = ('odom', 'path', 'trajectory', 'joint_states', 'cmd', 'drive', 'cmd_vel', *_PEDAL_TOPICS)
 _NAV2_MAP_TOPIC = 'local_costmap/costmap'
 # The output that a simulated car of each kind listens to, and the value that turns it on.
 OUTPUT_FOR = {'speed_angle': ('output.ackermann', True), 'twist': ('output.twist', 'twist')}
