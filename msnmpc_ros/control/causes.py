@@ -48,6 +48,11 @@ class Cause(str, Enum):
     NOT_MOVING = 'not_moving'
     OUTSIDE_LIMITS = 'outside_limits'
     SLIDING = 'sliding'
+    TYRE_SLIP = 'tyre_slip'
+    WEAVING = 'weaving'
+    UNDERSTEER = 'understeer'
+    STEERING_INEFFECTIVE = 'steering_ineffective'
+    CRABBING = 'crabbing'
     BAD_TRACKING = 'bad_tracking'
     SLOWED = 'slowed'
 

@@ -292,11 +292,11 @@ class Controller:
 
     def _record(self, now: float, wanted: Command, sent: Command) -> None:
         """Tell the rooms what really went out."""
-        progress, state, actuators = self._guide.followed, self._estimate.state, self._estimate[2]
+        progress, motion, actuators = self._guide.followed, self._sensors.motion, self._estimate[2]
         self._sensors.asked = self._direction
         self._estimator.record(now, sent, self._sensors.asked)
-        if self._is_driving and progress and state is not None:
-            self._monitor.watch(now, progress, state.item(SPEED), sent.steer_target)
+        if self._is_driving and progress and motion:
+            self._monitor.watch(now, progress, motion, sent.steer_target)
         takes_rates = bool(actuators and actuators.takes_rates)
         if not self._sensors.fault:
             self._health.watch_gate(wanted, sent, (takes_rates, takes_rates))

@@ -69,7 +69,8 @@ def _samples(run: 'Run') -> list[Sample]:
             np.isfinite(run.heading_errors[rows]), run.heading_errors[rows], headings
         )
     bends = _rate(t, np.unwrap(states[:, 2] - headings)) / speeds
-    columns = t, errors, headings, states[:, 3], np.nan_to_num(states[:, 4]), bends
+    yaw_rates = _rate(t, np.unwrap(states[:, 2]))
+    columns = t, errors, headings, *states[:, :4].T, yaw_rates, states[:, 4], bends
     lists = (column.tolist() for column in (*columns, _near_tight_bend(run, states[:, :2])))
     return list(map(Sample, *lists))
 

@@ -10,6 +10,7 @@ from rigs.rig import Rig
 from rigs.trip import Trip, each_car
 
 from msnmpc_ros import Waypoints, load_config
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.safety.symptoms import Sample, Symptom, SymptomWatch
 from msnmpc_ros.reference.track_file import load_track
 from msnmpc_ros.sim.drive import drive
@@ -17,7 +18,7 @@ from msnmpc_ros.sim.run import Run
 
 # With learning off, the car's flaws stay uncorrected.
 GIVEN = {'learning.enabled': False, 'output.ackermann': True}
-LATE = {'car': {'sim.delay': 0.15, 'sim.steer_lag': 0.2}, 'f1tenth': {'sim.delay': 0.2}}
+LATE = {'car': {'sim.delay': 0.15, 'sim.steer_lag': 0.2}, 'f1tenth': {'sim.delay': 0.17}}
 
 
 def warnings_of(notices):
@@ -33,32 +34,43 @@ def spoil(rig, **flaws):
     rig.car.flaws = replace(rig.car.flaws, **flaws)
 
 
+def causes(rig):
+    """The monitor's warnings in the order of the log."""
+    ours = {symptom.cause for symptom in Symptom} | {Cause.SLOWED}
+    return [notice.cause for notice in rig.log if notice.is_warning and notice.cause in ours]
+
+
 def test_a_weave_is_named_and_slowed_until_it_is_gone():
     rig = Rig(GIVEN | LATE['f1tenth'], 'f1tenth')
-    rig.run(22)
-    assert causes_in(warnings_of(rig.log)) == {Symptom.WEAVING} and rig.told('speed is lowered')
-    assert rig.mode == 'tracking' and rig.errors(since=19).max() < 0.1
-    assert Symptom.WEAVING.value in rig.driver.status.warnings
+    rig.run(18)
+    assert causes_in(warnings_of(rig.log)) == {Symptom.WEAVING} and Cause.WEAVING in causes(rig)
+    assert rig.mode == 'tracking' and rig.errors(since=13).max() < 0.1
+    assert rig.driver.status.warning_causes == (Cause.SLOWED,) and 1 < rig.speed < 2.5
 
 
 def test_a_weave_that_less_speed_does_not_cure_stops_the_car():
     rig = Rig(GIVEN | LATE['car'])
     rig.run(14)
-    told = warnings_of(rig.log)
-    assert told[0] == Symptom.WEAVING.value and 'lowered' in told[1]
+    assert causes(rig)[:2] == [Cause.WEAVING, Cause.SLOWED]
     assert Symptom.WEAVING.value in rig.driver.status.reason and abs(rig.speed) < 0.01
-    assert rig.errors().max() < 3
+    assert rig.driver.status.cause is Cause.BAD_TRACKING and rig.errors().max() < 3.5
+
+
+def test_a_huge_tolerance_turns_all_of_it_off():
+    rig = Rig(GIVEN | LATE['f1tenth'] | {'reference.error_tolerance': 10000}, 'f1tenth')
+    spoil(rig, heading_bias=0.4)
+    rig.run(12)
+    assert rig.errors().max() > 0.8 and rig.mode == 'tracking' and not causes(rig)
 
 
 @each_car
 def test_a_lasting_error_warns_then_slows_then_stops_until_enabled(preset):
     rig = Rig(GIVEN, preset)
     spoil(rig, heading_bias=-0.2)
-    while rig.mode != 'stopping' and rig.time < 20:
+    while rig.mode != 'stopping' and rig.time < 25:
         rig.run(0.5)
-    told = warnings_of(rig.log)
-    assert causes_in(told) == {Symptom.BESIDE} and causes_in(told[-1:]) == {Symptom.BESIDE}
-    assert 'lowered' not in told[0] and 'lowered' in told[-2] and '~/enable' in told[-1]
+    assert causes(rig)[:2] == [Cause.CRABBING, Cause.SLOWED]
+    assert Symptom.CRABBING.value in rig.driver.status.reason and rig.told('~/enable')
     spoil(rig, heading_bias=0.0)
     rig.run(2)
     assert rig.mode == 'stopping' and abs(rig.speed) < 0.01
@@ -66,16 +78,29 @@ def test_a_lasting_error_warns_then_slows_then_stops_until_enabled(preset):
     rig.assert_recovers(6)
 
 
-def test_the_speed_comes_back_once_the_trouble_has_gone():
-    rig = Rig(GIVEN, 'f1tenth')
-    spoil(rig, heading_bias=-0.15)
-    while not rig.told('lowered') and rig.time < 10:
-        rig.run(0.1)
-    spoil(rig, heading_bias=0.0)
-    rig.run(3)
-    assert rig.speed < 2.2
-    rig.run(13)
-    assert rig.speed > 2.9 and not rig.driver.status.warnings
+def test_a_larger_error_slows_more_and_the_speed_comes_back_once_it_has_gone():
+    slowest = []
+    for bias in (-0.1, -0.15):
+        rig = Rig(GIVEN, 'f1tenth')
+        spoil(rig, heading_bias=bias)
+        rig.run(5)
+        slowest.append(rig.speed)
+        spoil(rig, heading_bias=0.0)
+        rig.run(3)
+        assert rig.speed > 2.9
+        rig.run(4)
+        assert not rig.driver.status.warnings
+    assert slowest[1] + 0.2 < slowest[0] < 2.9
+
+
+@pytest.mark.parametrize(
+    ('flaws', 'symptom'),
+    [({'stiffness': 4.0}, Symptom.SOFT), ({'heading_drift_rate': 0.02}, Symptom.CRABBING)],
+)
+def test_soft_tyres_and_a_drifting_heading_are_not_blamed_on_latency(flaws, symptom):
+    config = load_config('car', GIVEN | {f'sim.{name}': value for name, value in flaws.items()})
+    run = drive(config, load_track('circuit', config), duration=13)
+    assert causes_in(run.warnings) == causes_in(run.findings) == {symptom}
 
 
 @each_car
@@ -86,7 +111,7 @@ def test_steering_that_comes_loose_stops_the_car(preset):
         rig.run(0.2)
     rig.run(2)
     assert 'wheels turn less' in rig.driver.status.reason and abs(rig.speed) < 0.01
-    assert causes_in(warnings_of(rig.log)) <= {Symptom.SATURATED, Symptom.WIDE}
+    assert causes_in(warnings_of(rig.log)) <= {Symptom.UNSTEERED, Symptom.WIDE}
     assert rig.errors().max() < (3.5 if preset == 'car' else 1.5)
 
 
@@ -94,7 +119,7 @@ def test_a_slide_is_named():
     pytest.importorskip('vehiclemodels')
     too_fast = {'reference.lateral_accel_max': 16, 'reference.speed_max': 8}
     config = load_config('f1tenth', too_fast | {'sim.plant': 'commonroad'})
-    run = drive(config, load_track('small_circuit', config), duration=6)
+    run = drive(config, load_track('small_circuit', config), duration=7.5)
     assert causes_in(run.findings) == {Symptom.SLIDING}
 
 
@@ -128,7 +153,7 @@ def recorded(errors):
     ('errors', 'cause'),
     [
         (lambda t: 0.3 * np.sin(2 * t), Symptom.WEAVING),
-        (lambda t: 0.7 * np.tanh(t / 5), Symptom.BESIDE),
+        (lambda t: 0.7 * np.tanh(t / 5), Symptom.STRAYING),
         (lambda t: 0.1 * np.sin(2 * t), None),
         (lambda t: 3 * np.exp(-t / 1.5), None),
         (lambda t: np.exp(-t / 2) * np.cos(2 * t), None),
@@ -136,24 +161,36 @@ def recorded(errors):
 )
 def test_a_recorded_drive_opens_with_its_findings(errors, cause):
     run = recorded(errors)
-    assert causes_in(run.describe().splitlines()[:1]) == ({cause} if cause else set())
+    assert not cause or cause.value in run.describe().splitlines()[0]
     assert len(run.summary()['findings']) == bool(cause)
 
 
 def test_a_simulated_weave_is_told_once_and_first():
     config = load_config('f1tenth', GIVEN | LATE['f1tenth'])
-    text = drive(config, Waypoints(Rig(preset='f1tenth').points), duration=8).describe()
+    text = drive(config, Waypoints(Rig(preset='f1tenth').points), duration=11).describe()
     assert text.startswith('FINDING') and text.count('weaves') == 1
 
 
+def test_a_disturbance_of_a_steady_weaves_size_is_no_weave():
+    """The same RMS and about the same period as the first recorded drive above."""
+    found = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        rates, phases = rng.uniform(0.5, 3.5, (50, 1)), rng.uniform(0, math.tau, (50, 1))
+        run = recorded(lambda t: 0.3 / 50**0.5 * np.sin(rates * t + phases).sum(axis=0))  # noqa: B023
+        found += bool(run.findings)
+    assert found <= 1
+
+
 @pytest.mark.parametrize('side', [1, -1])
-@pytest.mark.parametrize(('steer', 'is_weave'), [(0.41, False), (0.1, True)])
-def test_ploughing_on_at_full_lock_is_not_called_a_weave(side, steer, is_weave):
-    watch, times = SymptomWatch(load_config('f1tenth')), np.arange(0, 4, 0.05)
-    errors = np.interp(times, [1, 2, 4], [0, 0.1, -0.35])
-    headings = np.gradient(errors, times) / 3
+def test_ploughing_on_is_not_called_a_weave(side):
+    watch, times = SymptomWatch(load_config('f1tenth')), np.arange(0, 5, 0.05)
+    errors = side * np.interp(times, [1, 2, 5], [0, 0.1, -0.6])
+    headings, bend = np.gradient(errors, times) / 3, side / 3
+    yaws = 3 * bend * times
+    poses = zip(np.sin(yaws) / bend, (1 - np.cos(yaws)) / bend, yaws, strict=True)
     seen = {
-        watch.observe(Sample(time, side * error, side * heading, 3.0, side * steer, side * 0.33))
-        for time, error, heading in zip(times, errors, headings, strict=True)
+        watch.observe(Sample(time, error, heading, *pose, 3.0, 3 * bend, side * 0.41, bend))
+        for time, error, heading, pose in zip(times, errors, headings, poses, strict=True)
     }
-    assert seen - {None} and (Symptom.WEAVING in seen) == is_weave
+    assert seen == {None, Symptom.WIDE}

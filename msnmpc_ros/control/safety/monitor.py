@@ -7,18 +7,29 @@ import numpy as np
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.causes import Cause
-from msnmpc_ros.control.safety.symptoms import PERIOD, TIGHT_REACH, Sample, Symptom, SymptomWatch
+from msnmpc_ros.control.safety.symptoms import (
+    MOVING,
+    PERIOD,
+    TIGHT_REACH,
+    Sample,
+    Symptom,
+    SymptomWatch,
+)
+from msnmpc_ros.control.sensing.motion import Motion
 from msnmpc_ros.control.signals import Decision, Mode
-from msnmpc_ros.reference.leg import Leg
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 
-_SHARES = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the speed
-_FIRST_WAIT, _WAIT, _LAST_WAIT = 0.3, 2.0, 5.0  # s of trouble before each step
-_SPEED_MIN = 1.0  # m/s of which they are taken, so that a slow car still gets somewhere
-_CALM = 10.0  # s before a step back up; doubled by each relapse
-_URGENT = 3.0  # tolerances, at which the second step does not wait
-_HOPELESS, _HOPELESS_WAIT = 6.0, 1.0  # tolerances, and s of trouble, that stop the car at any step
+_SLOWING = 0.12  # share of the speed that goes in each second, for each tolerance too many
+_SHARE_MIN = 0.25  # of the speed: an error that is left at this one does not come from speed
+_SPEED_MIN = 1.0  # m/s of which the share is taken, so that a slow car still gets somewhere
+# The seconds from no speed to all of it. Slowing hides trouble that comes from speed, so the car
+# cannot tell when that has gone, and has to feel its way.
+_RECOVERY, _CAREFUL_RECOVERY, _RECOVERY_MAX = 2.0, 20.0, 120.0
+_FROM_SPEED = (Symptom.SLIDING, Symptom.WIDE, Symptom.SOFT, Symptom.WEAVING)
+_RELAPSE, _RELAPSE_TIME = 4.0, 20.0  # factor on that for trouble within so many s at full speed
+_PATIENCE = 15.0  # s of unbroken trouble that stop the car
+_HOPELESS, _HOPELESS_PATIENCE = 6.0, 1.0  # tolerances, and s of trouble, that stop it sooner
 
 
 class TrackingMonitor:
@@ -26,81 +37,65 @@ class TrackingMonitor:
 
     def __init__(self, config: Config, warn: Callable[[Cause, str], None]) -> None:
         self._warn = warn
-        self._config = config
         self.decision: Decision | None = None
-        self._start_over()
+        self.configure(config)
 
     def configure(self, config: Config) -> None:
         """New parameters may be the cure, so the speed is tried again. A stopped car stays."""
-        self._config = config
-        self._start_over()
+        self._config, self._symptoms = config, SymptomWatch(config)
+        self._time = -math.inf
+        self._share, self._speed = 1.0, 0.0  # the speed is that at which the trouble began
+        self._trouble, self._calm, self._recovery = 0.0, math.inf, _RECOVERY  # s
 
     def release(self) -> None:
         """Let a stopped car try again."""
         self.decision = None
-        self._start_over()
-
-    def _start_over(self) -> None:
-        self._symptoms = SymptomWatch(self._config)
-        self._symptom: Symptom | None = None
-        self._leg: Leg | None = None
-        self._time = -math.inf
-        self._step, self._was_raised, self._calm_needed = 0, False, _CALM
-        self._trouble = self._trouble_at_step = self._calm = self._speed = 0.0
+        self.configure(self._config)
 
     @property
     def pace(self) -> Pace:
         """Sliding needs less of each bend's speed, and weaving less than the speed it began at."""
-        share = _SHARES[self._step]
-        return Pace(share, share * self._speed) if self._step else FULL_PACE
+        return Pace(self._share, self._share * self._speed) if self._share < 1 else FULL_PACE
 
-    def watch(self, now: float, progress: Progress, speed: float, steer: float) -> None:
+    def watch(self, now: float, progress: Progress, motion: Motion, steer: float) -> None:
         """Look over a tick on which the car was driven, with the steering that it was sent."""
         elapsed = now - self._time
         if 0 <= elapsed < 0.75 * PERIOD:
             return
-        self._time = now
+        self._time, seen = now, motion.odometry
         errors = progress.lateral_error, progress.heading_error
-        is_same_leg, self._leg = progress.leg is self._leg, progress.leg
-        sample = Sample(now, *errors, speed, steer, *_bend_at(progress), is_estimate=is_same_leg)
-        symptom = self._symptoms.observe(sample)
-        elapsed = min(abs(elapsed), 4 * PERIOD)
-        if symptom is None:
-            self._recover(elapsed)
+        measured = seen.x, seen.y, seen.yaw, motion.speed, motion.yaw_rate
+        symptom = self._symptoms.observe(
+            Sample(now, *errors, *measured, steer, *_bend_at(progress))
+        )
+        elapsed = min(abs(elapsed), 4 * PERIOD) * (abs(motion.speed) > MOVING or not symptom)
+        if symptom and not self._trouble:
+            self._begin(abs(motion.speed))
+        if symptom in _FROM_SPEED:
+            self._recovery = max(self._recovery, _CAREFUL_RECOVERY)
+        self._trouble = self._trouble + elapsed if symptom else 0.0
+        self._calm = self._calm + elapsed if self._share == 1 and not symptom else 0.0
+        severity = self._symptoms.severity
+        if symptom and severity > 1:
+            self._share = max(self._share - elapsed * _SLOWING * (severity - 1), _SHARE_MIN)
         else:
-            self._symptom = symptom
-            self._escalate(symptom, elapsed if self._symptoms.is_moving else 0.0, abs(speed))
-        if self._symptom is not None and (symptom or self._step):
-            is_slide = self._symptom is Symptom.SLIDING
-            self._warn(Cause.SLIDING if is_slide else Cause.BAD_TRACKING, self._symptom.value)
-        if self._step:
-            text = f'the speed is lowered to {100 * _SHARES[self._step]:.0f} % to track better'
-            self._warn(Cause.SLOWED, text)
+            self._share = min(self._share + elapsed / self._recovery, 1.0)
+        if symptom:
+            self._warn(symptom.cause, symptom.value)
+            is_hopeless = self._symptoms.error > _HOPELESS
+            if self._trouble > (_HOPELESS_PATIENCE if is_hopeless else _PATIENCE):
+                text = f'the tracking failed: {symptom.value}'
+                advice = 'call ~/enable with true to go on'
+                self.decision = Decision(Mode.STOPPING, Cause.BAD_TRACKING, text, advice)
+        if self._share < 1:
+            self._warn(Cause.SLOWED, 'the speed is lowered to track better')
 
-    def _escalate(self, symptom: Symptom, elapsed: float, speed: float) -> None:
-        self._calm, is_last = 0.0, self._step == len(_SHARES) - 1
-        self._trouble += elapsed
-        self._trouble_at_step += elapsed
-        patience = _WAIT if symptom is Symptom.STRAYING else _HOPELESS_WAIT
-        is_hopeless = self._symptoms.excess > _HOPELESS and self._trouble > patience
-        is_urgent = not self._step or (self._step == 1 and self._symptoms.excess > _URGENT)
-        if is_hopeless or (is_last and self._trouble_at_step > _LAST_WAIT):
-            advice = 'call ~/enable with true to go on'
-            text = f'the tracking failed: {symptom.value}'
-            self.decision = Decision(Mode.STOPPING, Cause.BAD_TRACKING, text, advice)
-        elif not is_last and self._trouble_at_step > (_FIRST_WAIT if is_urgent else _WAIT):
-            if not self._step:
-                self._speed = max(speed, _SPEED_MIN)
-            self._calm_needed *= 1 + self._was_raised
-            self._step, self._trouble_at_step, self._was_raised = self._step + 1, 0.0, False
-
-    def _recover(self, elapsed: float) -> None:
-        self._trouble, self._calm = 0.0, self._calm + elapsed
-        self._trouble_at_step = max(self._trouble_at_step - elapsed / 4, 0.0)
-        if self._calm > self._calm_needed:
-            self._calm, self._was_raised = 0.0, self._step > 0
-            self._calm_needed = self._calm_needed if self._step else _CALM
-            self._step = max(self._step - 1, 0)
+    def _begin(self, speed: float) -> None:
+        """Trouble that comes back with the speed makes the next recovery slower."""
+        is_relapse = self._calm < _RELAPSE_TIME
+        self._recovery = min(_RELAPSE * self._recovery, _RECOVERY_MAX) if is_relapse else _RECOVERY
+        if self._share == 1:
+            self._speed = max(speed, _SPEED_MIN)
 
 
 def _bend_at(progress: Progress) -> tuple[float, bool]:
