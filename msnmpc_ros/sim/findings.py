@@ -29,14 +29,14 @@ def findings_of(run: 'Run') -> tuple[str, ...]:
     seen = [(watch.observe(sample), sample) for sample in _samples(run)]
     told = [symptom for symptom in Symptom if symptom.value in run.warnings]
     # The controller knew what it asked of the steering, so its word on the cause counts first.
-    cause = told[0] if told and told[0] is not Symptom.STRAYING else None
+    cause = told[0] if told and told[0] is not Symptom.BAD_TRACKING else None
     troubles: dict[Symptom, list[Sample]] = {symptom: [] for symptom in told[:1]}
     for is_trouble, stretch in groupby(seen, lambda pair: pair[0] is not None):
         if is_trouble:  # it goes by the name that it had in the end
             symptoms, samples = zip(*stretch, strict=True)
             troubles.setdefault(cause or symptoms[-1], []).extend(samples)
     if len(troubles) > 1:
-        troubles.pop(Symptom.STRAYING, None)
+        troubles.pop(Symptom.BAD_TRACKING, None)
     return tuple(_extent(troubles[s]) + s.value for s in Symptom if s in troubles)
 
 

@@ -27,7 +27,7 @@ def warnings_of(notices):
 
 def causes_in(texts):
     named = {symptom for symptom in Symptom if any(symptom.value in text for text in texts)}
-    return named - {Symptom.STRAYING}
+    return named - {Symptom.BAD_TRACKING}
 
 
 def spoil(rig, **flaws):
@@ -36,7 +36,7 @@ def spoil(rig, **flaws):
 
 def causes(rig):
     """The monitor's warnings in the order of the log."""
-    ours = {symptom.cause for symptom in Symptom} | {Cause.SLOWED}
+    ours = {Cause[symptom.name] for symptom in Symptom} | {Cause.SLOWED}
     return [notice.cause for notice in rig.log if notice.is_warning and notice.cause in ours]
 
 
@@ -80,11 +80,12 @@ def test_a_lasting_error_warns_then_slows_then_stops_until_enabled(preset):
 
 def test_a_larger_error_slows_more_and_the_speed_comes_back_once_it_has_gone():
     slowest = []
-    for bias in (-0.1, -0.15):
+    for bias in (-0.11, -0.15):
         rig = Rig(GIVEN, 'f1tenth')
         spoil(rig, heading_bias=bias)
-        rig.run(5)
+        rig.run(7)
         slowest.append(rig.speed)
+        print(slowest)
         spoil(rig, heading_bias=0.0)
         rig.run(3)
         assert rig.speed > 2.9
@@ -95,7 +96,7 @@ def test_a_larger_error_slows_more_and_the_speed_comes_back_once_it_has_gone():
 
 @pytest.mark.parametrize(
     ('flaws', 'symptom'),
-    [({'stiffness': 4.0}, Symptom.SOFT), ({'heading_drift_rate': 0.02}, Symptom.CRABBING)],
+    [({'stiffness': 4.0}, Symptom.TYRE_SLIP), ({'heading_drift_rate': 0.02}, Symptom.CRABBING)],
 )
 def test_soft_tyres_and_a_drifting_heading_are_not_blamed_on_latency(flaws, symptom):
     config = load_config('car', GIVEN | {f'sim.{name}': value for name, value in flaws.items()})
@@ -111,7 +112,7 @@ def test_steering_that_comes_loose_stops_the_car(preset):
         rig.run(0.2)
     rig.run(2)
     assert 'wheels turn less' in rig.driver.status.reason and abs(rig.speed) < 0.01
-    assert causes_in(warnings_of(rig.log)) <= {Symptom.UNSTEERED, Symptom.WIDE}
+    assert causes_in(warnings_of(rig.log)) <= {Symptom.STEERING_INEFFECTIVE, Symptom.UNDERSTEER}
     assert rig.errors().max() < (3.5 if preset == 'car' else 1.5)
 
 
@@ -153,7 +154,7 @@ def recorded(errors):
     ('errors', 'cause'),
     [
         (lambda t: 0.3 * np.sin(2 * t), Symptom.WEAVING),
-        (lambda t: 0.7 * np.tanh(t / 5), Symptom.STRAYING),
+        (lambda t: 0.7 * np.tanh(t / 5), Symptom.BAD_TRACKING),
         (lambda t: 0.1 * np.sin(2 * t), None),
         (lambda t: 3 * np.exp(-t / 1.5), None),
         (lambda t: np.exp(-t / 2) * np.cos(2 * t), None),
@@ -193,4 +194,4 @@ def test_ploughing_on_is_not_called_a_weave(side):
         watch.observe(Sample(time, error, heading, *pose, 3.0, 3 * bend, side * 0.41, bend))
         for time, error, heading, pose in zip(times, errors, headings, poses, strict=True)
     }
-    assert seen == {None, Symptom.WIDE}
+    assert seen == {None, Symptom.UNDERSTEER}

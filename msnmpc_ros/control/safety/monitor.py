@@ -26,7 +26,7 @@ _SPEED_MIN = 1.0  # m/s of which the share is taken, so that a slow car still ge
 # The seconds from no speed to all of it. Slowing hides trouble that comes from speed, so the car
 # cannot tell when that has gone, and has to feel its way.
 _RECOVERY, _CAREFUL_RECOVERY, _RECOVERY_MAX = 2.0, 20.0, 120.0
-_FROM_SPEED = (Symptom.SLIDING, Symptom.WIDE, Symptom.SOFT, Symptom.WEAVING)
+_FROM_SPEED = (Symptom.SLIDING, Symptom.UNDERSTEER, Symptom.TYRE_SLIP, Symptom.WEAVING)
 _RELAPSE, _RELAPSE_TIME = 4.0, 20.0  # factor on that for trouble within so many s at full speed
 _PATIENCE = 15.0  # s of unbroken trouble that stop the car
 _HOPELESS, _HOPELESS_PATIENCE = 6.0, 1.0  # tolerances, and s of trouble, that stop it sooner
@@ -81,7 +81,7 @@ class TrackingMonitor:
         else:
             self._share = min(self._share + elapsed / self._recovery, 1.0)
         if symptom:
-            self._warn(symptom.cause, symptom.value)
+            self._warn(Cause[symptom.name], symptom.value)
             is_hopeless = self._symptoms.error > _HOPELESS
             if self._trouble > (_HOPELESS_PATIENCE if is_hopeless else _PATIENCE):
                 text = f'the tracking failed: {symptom.value}'

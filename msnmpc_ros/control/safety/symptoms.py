@@ -1,7 +1,4 @@
-"""Tells from a car's errors whether it tracks badly, and from its motion why.
-
-Only the lateral error decides whether there is trouble. The measured motion gives it a name.
-"""
+"""Tells from a car's lateral error whether it tracks badly, and from its measured motion why."""
 
 import math
 from collections import deque
@@ -9,7 +6,6 @@ from enum import Enum
 from typing import NamedTuple
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.scalars import clamp, smoothing
 from msnmpc_ros.units import GRAVITY
 
@@ -37,52 +33,30 @@ _SHORTFALL = 0.4  # share of the steering that the car may fail to turn by, as b
 
 
 class Symptom(Enum):
-    """What is seen, and what to check. The more telling ones come first."""
+    """The name is that of its `Cause`. The more telling ones come first."""
 
     CRABBING = (
         "the car stays off the path, and does not move the way it points: the odometry's heading "
         'is biased or drifts, or a slope pushes the car sideways'
     )
-    SLIDING = (
-        'the car slides sideways: it is too fast for its grip; lower reference.lateral_accel_max'
-    )
-    WIDE = (
+    SLIDING = 'the car slides: it is too fast for its grip; lower reference.lateral_accel_max'
+    UNDERSTEER = (
         'the car runs wide in bends, and turns less than it is steered: the front tyres slide or '
         'the steering is weak; lower reference.lateral_accel_max'
     )
-    SOFT = (
+    TYRE_SLIP = (
         'the tyres slip more than the kinematic model allows for: if they are soft, set '
         'vehicle.model to dynamic, and on a slippery road lower reference.lateral_accel_max'
     )
     WEAVING = (
-        'the car weaves about the path: such an oscillation comes from latency, or from steering '
-        'that is slow or too strong; check actuator.delay, actuator.steer_lag and '
-        'limits.steer_rate_max'
+        'the car weaves about the path: such an oscillation comes from latency, or from slow or '
+        'strong steering; check actuator.delay, actuator.steer_lag and limits.steer_rate_max'
     )
-    UNSTEERED = (
+    STEERING_INEFFECTIVE = (
         'the car does not turn as it is steered: the wheels turn less than they are told or have '
         'an offset, or someone else steers; check the steering and actuator.steer_offset'
     )
-    STRAYING = (
-        'the car strays from the path by more than reference.error_tolerance, for a cause that '
-        'its motion does not show'
-    )
-
-    @property
-    def cause(self) -> Cause:
-        """The cause that goes with the warning."""
-        return _CAUSES[self]
-
-
-_CAUSES = {
-    Symptom.CRABBING: Cause.CRABBING,
-    Symptom.SLIDING: Cause.SLIDING,
-    Symptom.WIDE: Cause.UNDERSTEER,
-    Symptom.SOFT: Cause.TYRE_SLIP,
-    Symptom.WEAVING: Cause.WEAVING,
-    Symptom.UNSTEERED: Cause.STEERING_INEFFECTIVE,
-    Symptom.STRAYING: Cause.BAD_TRACKING,
-}
+    BAD_TRACKING = 'the car strays from the path, for a cause that its motion does not show'
 
 
 class Sample(NamedTuple):
@@ -148,7 +122,7 @@ class SymptomWatch:
             self.symptom = None
         elif self._sum == _ALARM:
             # One trouble keeps its name, unless a more telling one is found.
-            seen = {*self._evidence.symptoms, self.symptom, Symptom.STRAYING}
+            seen = {*self._evidence.symptoms, self.symptom, Symptom.BAD_TRACKING}
             seen |= {Symptom.WEAVING} if weave else set()
             self.symptom = next(symptom for symptom in Symptom if symptom in seen)
 
@@ -277,7 +251,8 @@ class _Evidence:
         return {
             Symptom.CRABBING: side * crab > max(_CRAB, error / (2 * reach)),
             Symptom.SLIDING: outwards > _SLIDE or self._demand > self._grip,
-            Symptom.SOFT: is_soft and self._is_kinematic and not turns_less,
-            Symptom.WIDE: turns_less and is_cornering and side * self._accel < 0,
-            Symptom.UNSTEERED: turns_less and abs(turned) < _SHORTFALL * abs(self._steered),
+            Symptom.TYRE_SLIP: is_soft and self._is_kinematic and not turns_less,
+            Symptom.UNDERSTEER: turns_less and is_cornering and side * self._accel < 0,
+            Symptom.STEERING_INEFFECTIVE: turns_less
+            and abs(turned) < _SHORTFALL * abs(self._steered),
         }
