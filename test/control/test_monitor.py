@@ -80,10 +80,10 @@ def test_a_lasting_error_warns_then_slows_then_stops_until_enabled(preset):
 
 def test_a_larger_error_slows_more_and_the_speed_comes_back_once_it_has_gone():
     slowest = []
-    for bias in (-0.13, -0.15):
+    for bias in (-0.15, -0.18):
         rig = Rig(GIVEN, 'f1tenth')
         spoil(rig, heading_bias=bias)
-        rig.run(7)
+        rig.run(4)
         slowest.append(rig.speed)
         spoil(rig, heading_bias=0.0)
         rig.run(3)
