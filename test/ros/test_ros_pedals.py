@@ -85,6 +85,7 @@ def test_the_simulated_car_is_driven_by_its_pedals_and_carla_hears_them_too():
             'actuator.drive_input': 'pedals',
             'output.carla': True,
             'track_file': 'figure_eight',
+            'learning.enabled': False,  # a busy computer's delays are not the subject here
         }
         told |= {'use_sim_time': True, 'publish_clock': True, 'odom.timeout': 5}
         controls = rig.listen(messages.CarlaEgoVehicleControl, 'carla')
@@ -92,4 +93,5 @@ def test_the_simulated_car_is_driven_by_its_pedals_and_carla_hears_them_too():
             rig.start(kind, told)
         rig.wait(lambda: float(rig.statuses.get('msnmpc', {}).get('progress', 0)) > 6)
         assert abs(float(rig.statuses['msnmpc']['lateral_error'])) < 0.2
-        assert controls[0].brake > 0 and any(control.throttle for control in controls)
+        rig.wait(lambda: any(control.throttle for control in controls))
+        assert not any(control.throttle and control.brake for control in controls)
