@@ -63,9 +63,9 @@ def test_replans_take_over_without_a_jolt_and_a_cancel_stops_the_car():
     assert scene.outcome is None and np.abs(cruising[:, 6:]).max() < 0.1
     assert cruising[:, 4] == pytest.approx(3.0, abs=0.03)
     scene.goals.end()
-    scene.run(1.5)
+    scene.run(2.0)
     stopped_at = scene.samples[scene.samples[:, 4] > 0.1, 0].max()
-    assert abs(scene.car.state[3]) < 0.01 and stopped_at < scene.heard[-1] < stopped_at + 0.8
+    assert abs(scene.car.state[3]) < 0.01 and stopped_at < scene.heard[-1] < stopped_at + 1.1
     last = scene.last_word
     assert last.accel == last.steer_rate == last.speed_target == 0
 

@@ -146,7 +146,9 @@ class ObstacleManager:
         pace = FULL_PACE
         if blockage := self._blockage():
             pace = Pace(stop_at=progress.travelled + blockage[0])
-        return pace & self._within_sight(survey.sight, progress.leg)
+        if survey.walls.grids:
+            pace &= self._within_sight(survey.sight, progress.leg)
+        return pace
 
     @property
     def _sensor_range(self) -> float:
