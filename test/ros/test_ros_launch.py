@@ -93,6 +93,13 @@ def test_a_map_or_nav2_turns_the_walls_on(given, enabled, topic, track):
     assert others[-1].parameters['map_file'] == given['map']
 
 
+@pytest.mark.parametrize('nav2', ['true', 'false'])
+def test_nav2s_tf_is_read_in_its_namespace_and_its_last_twist_is_heard(nav2):
+    renamed = dict(remappings(DEFAULTS | {'nav2': nav2}))
+    expected = {'/tf': 'tf', '/tf_static': 'tf_static', 'cmd_vel_checked': 'cmd_vel'}
+    assert (expected.items() <= renamed.items()) == (nav2 == 'true') == ('/tf' in renamed)
+
+
 def test_no_output_is_turned_on_unasked():
     config = load_config('car', {'sim.speed_lag': 0.2})
     with pytest.raises(InputError, match=r'needs output\.ackermann'):

@@ -46,7 +46,7 @@ class ControllerNode(ConfiguredNode):
 
     def __init__(self, planner: Any = None, **node_arguments: Any) -> None:
         super().__init__('msnmpc', (*CONTROLLER_PARAMETERS, *_OPTIONS), **node_arguments)
-        self._outputs = Outputs(self, self.config)
+        self._outputs = Outputs(self, self.config, self.options['nav2'])
         if self.config.actuator.drive_input == 'pedals':
             add_pedal_outputs(self._outputs, self.config)
         self._is_ending, self._ticked_at = False, time.monotonic()
@@ -170,8 +170,7 @@ class ControllerNode(ConfiguredNode):
 
     def _send(self, command: Command, now: Any) -> None:
         sent = self._nav2.goals.to_send(command, now.nanoseconds * 1e-9) if self._nav2 else command
-        if sent is not None:
-            self._outputs.publish(sent, now.nanoseconds)
+        self._outputs.publish(sent, now.nanoseconds, is_disabled=bool(self._interlocks.reason))
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         response.success = not self._is_ending

@@ -12,6 +12,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.actuation.twist import twist_from_command
 from msnmpc_ros.control.signals import Command
+from msnmpc_ros.ros.controller.drive_relay import DriveRelay, drive_relay
 from msnmpc_ros.ros.messages import BODY_FRAME, message_type, time_message
 
 JOINTS = ['drive', 'steering']
@@ -49,7 +50,7 @@ def drive_fields(command: Command, signed: bool) -> dict[str, float]:
 class Outputs:
     """Publishes each command on every topic that the configuration asks for."""
 
-    def __init__(self, node: Any, config: Config) -> None:
+    def __init__(self, node: Any, config: Config, is_under_nav2: bool = False) -> None:
         self._node, self._config = node, config
         # Filled in anew for each command, which is quicker than making one.
         point = JointTrajectoryPoint(
@@ -62,8 +63,10 @@ class Outputs:
         self._header = Header(frame_id=BODY_FRAME)
         self._outputs: list[tuple[Any, Maker]] = []
         self.add(JointTrajectory, 'cmd', self._joint_trajectory)
+        self._relay: DriveRelay | None = None
         if config.output.ackermann:
             self._drive_type = ackermann_type()
+            self._relay = drive_relay(node, config, twist_type(config)) if is_under_nav2 else None
             self.add(self._drive_type, 'drive', self._drive)
         if config.output.twist != 'none':
             self.add(twist_type(config), 'cmd_vel', self._twist)
@@ -72,11 +75,16 @@ class Outputs:
         """Publish `make(header, command)` on this topic too, unless it is None."""
         self._outputs.append((self._node.create_publisher(kind, topic, profile), make))
 
-    def publish(self, command: Command, nanoseconds: int) -> None:
+    def publish(self, command: Command | None, nanoseconds: int, is_disabled: bool = False) -> None:
+        """With no command, only what Nav2's recoveries ask for goes out, on `drive`."""
         header = self._header
         header.stamp.sec, header.stamp.nanosec = divmod(nanoseconds, 10**9)
+        relayed = command
+        if self._relay:
+            relayed = self._relay.command(command, nanoseconds * 1e-9, is_disabled)
         for publisher, make in self._outputs:
-            if (message := make(header, command)) is not None:
+            given = relayed if make == self._drive else command
+            if given is not None and (message := make(header, given)) is not None:
                 publisher.publish(message)
 
     @property

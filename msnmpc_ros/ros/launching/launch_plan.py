@@ -64,6 +64,8 @@ def remappings(arguments: Mapping[str, str]) -> list[tuple[str, str]]:
     pairs = [(name, arguments[f'{name}_topic']) for name in TOPICS]
     pairs.append(('map', arguments['map_topic'] or usual_map))
     pairs.append(('pose', arguments['pose_topic'] or 'pose'))
+    if controller_options(arguments)['nav2']:  # nav2_bringup keeps tf in its namespace
+        pairs += [('/tf', 'tf'), ('/tf_static', 'tf_static'), ('cmd_vel_checked', 'cmd_vel')]
     if arguments['sim'] == 'builtin':  # two simulated cars would fight over one /clock
         pairs.append(('/clock', 'clock'))
     return pairs
