@@ -163,6 +163,8 @@ class Controller:
         if enabled and was_disabled:
             self._estimator.try_again(was_miswired=self._sensors.fault is not None)
             self._sensors.try_again()
+            if self._pedals:
+                self._pedals.restart_stop()
         if enabled and (was_disabled or self._monitor.decision):
             self._monitor.release()
 
@@ -271,8 +273,12 @@ class Controller:
             controls = controls._replace(accel=0.0)
         if state is None:
             return controls
-        is_urgent = not self._is_driving and decision.cause is not Cause.NO_PATH
+        is_urgent = not self._is_driving and self._is_urgent(decision)
         return self._jerk.limit(controls, state.item(SPEED), self._elapsed, is_urgent)
+
+    def _is_urgent(self, decision: Decision) -> bool:
+        # Walls are not watched without a path, and the car may have been braking for one.
+        return decision.cause is not Cause.NO_PATH or self._config.obstacles.enabled
 
     @property
     def _direction(self) -> int:
@@ -300,6 +306,8 @@ class Controller:
         takes_rates = bool(actuators and actuators.takes_rates)
         if not self._sensors.fault:
             self._health.watch_gate(wanted, sent, (takes_rates, takes_rates))
+        if self._pedals and self._pedals.error:
+            raise self._pedals.error
 
     def _fresh_motion(self, now: float) -> Motion | None:
         is_fresh = self._sensors.is_fresh(now) and not self._stalled
@@ -364,8 +372,7 @@ class Controller:
         config, guide, planner = self._estimate.config, self._guide, self._stop_planner
         if decision is not None:
             guide.restart_schedule()
-            # Walls are not watched without a path, and the car may have been braking for one.
-            is_urgent = decision.cause is not Cause.NO_PATH or self._config.obstacles.enabled
+            is_urgent = self._is_urgent(decision)
             return decision, planner.stop(now, state, config, self._fresh_motion(now), is_urgent)
         assert state is not None
         plan = self._scheduler.current

@@ -1,7 +1,10 @@
 """The whole controller drives cars with pedals, and is told nothing about them."""
 
 import numpy as np
-from rigs.pedal_car import PedalTrip
+import pytest
+from rigs.pedal_car import Bench, PedalTrip
+
+from msnmpc_ros.sim.powertrain import Powertrain
 
 
 def test_it_parks_in_reverse_and_changes_gear_at_rest():
@@ -18,3 +21,74 @@ def test_a_hobby_esc_takes_one_signed_throttle():
     signed = trip.sent('signed_throttle')
     assert abs(trip.car.state[0] - 5) < 0.15 and signed.min() < -0.05 and signed.max() > 0.1
     assert not signed[-25:].any() and abs(trip.car.state[3]) < 1e-9
+
+
+@pytest.mark.parametrize('slope', [0.1, -0.1])
+def test_it_starts_and_stops_on_a_hill(slope):
+    trip = PedalTrip([0, 15], {'reference.speed_max': 3}, slope=slope).arrive()
+    assert abs(trip.car.state[0] - 15) < 0.3 and trip.rolled_back < 0.1
+    assert abs(trip.speeds[-1]) < 1e-9 and trip.commands[-1].brake >= 0.4
+
+
+UNKNOWN_CARS = {
+    'strong': Powertrain(throttle=13, brake=16, throttle_lag=0.15, shift_speeds=()),
+    'weak': Powertrain(throttle=2.5, brake=5, shift_speeds=()),
+    'slow engine': Powertrain(throttle_lag=0.8, creep=0, shift_speeds=()),
+    'free travel': Powertrain(free_travel=0.15, creep=0.8, shift_speeds=()),
+}
+
+
+@pytest.mark.parametrize('name', UNKNOWN_CARS)
+def test_any_car_comes_to_follow_the_acceleration(name):
+    bench = Bench(powertrain=UNKNOWN_CARS[name])
+    for accel, duration in [(1.5, 5), (-1.5, 3), (1.0, 3), (-2.0, 2.5)]:
+        ticks = bench.drive(20, duration, accel)
+        speeds = bench.speeds[ticks]
+        assert speeds[-1] - speeds[-51] == pytest.approx(accel, abs=0.25)
+
+
+@pytest.mark.parametrize('slope', [0.0, -0.03])
+def test_it_does_not_hunt_between_the_pedals_where_coasting_nearly_does(slope):
+    bench = Bench(slope=slope, speed_noise=0.05)
+    bench.drive(8, 9)
+    cruise = bench.drive(8, 10)
+    foot = np.sign(bench.sent('throttle') - bench.sent('brake'))[cruise]
+    assert np.count_nonzero(np.diff(foot[foot != 0])) <= 2
+    assert np.abs(bench.speeds[cruise] - 8).max() < 0.2
+
+
+def test_a_car_that_was_blocked_for_a_while_does_not_leap_when_it_is_enabled_again():
+    bench = Bench()
+    bench.car.held = True
+    bench.drive(3, 3, accel=1.0)
+    bench.drive(0, 1)
+    bench.car.held = False
+    start = bench.drive(3, 2, accel=1.0)
+    assert 0.5 < np.diff(bench.speeds[start]).max() / bench.period < 1.8
+
+
+def drive_by_hand(loop):
+    loop.car.send = lambda command: loop.car.send_pedals(0.15, 0, 1, 0)
+
+
+def test_a_stop_that_the_car_ignored_teaches_nothing_of_the_brakes():
+    bench = Bench()
+    bench.drive(6, 5)
+    drive_by_hand(bench)
+    bench.drive(0, 3)
+    del bench.car.send
+    takeover = bench.drive(6, 2)
+    assert bench.commands[takeover.start - 1].brake == 1 and bench.speeds[takeover].min() > 5
+    assert bench.driver.pedals._model.brake_for(3.0, 6) == pytest.approx(0.25, abs=0.05)
+
+
+def test_the_brake_that_was_ignored_is_not_applied_when_the_controller_is_enabled():
+    trip = PedalTrip([0, 100], {'limits.accel_min': -3})
+    trip.car.reset(0, 0, 0, 6.0)
+    trip.driver.set_path(None)
+    trip.driver.set_enabled(False)
+    drive_by_hand(trip)
+    trip.run(4)
+    assert trip.commands[-1].brake == 1
+    trip.driver.set_enabled(True)
+    assert trip.step().brake < 0.4

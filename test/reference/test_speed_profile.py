@@ -64,7 +64,9 @@ def test_the_dynamic_model_keeps_inside_the_friction_ellipse(friction, axes):
         _, u_ref, lateral = one_lap('circuit', 'car', {**settings, 'vehicle.model': model})
         along = u_ref[:, 0] / np.where(u_ref[:, 0] > 0, axes[0], axes[1])
         used[model] = np.hypot(along, lateral / axes[2])[400:]
-    assert used['dynamic'].max() < 1.01 < 1.2 < used['kinematic'].max()
+    assert used['dynamic'].max() < 1.01
+    # The kinematic model shares the grip only where the friction would not do for both at once.
+    assert used['kinematic'].max() > 1.2 if friction == 1 else used['kinematic'].max() < 1.01
     assert np.median(used['dynamic']) > 0.95
 
 

@@ -21,6 +21,7 @@ _ACCEL_MAX = 30.0  # m/s^2: a table with more is in other units
 _SEPARATORS = ',;\t|'
 
 _Row = tuple[int, list[str]]  # the line in the file, and its cells
+_Table = tuple[Array, Array, Array]  # the arguments of a PedalMap
 
 
 class PedalMap:
@@ -55,13 +56,18 @@ class PedalMap:
 
 def pedal_maps(config: Config) -> tuple[PedalMap, PedalMap]:
     """Return the throttle's map and the brake's. Raises InputError for a bad file."""
-    return _map_of(config, 'accel_map', _FULL_THROTTLE), _map_of(config, 'brake_map', -_FULL_BRAKE)
+    throttle = PedalMap(*_table_of(config, 'accel_map', _FULL_THROTTLE))
+    speeds, positions, accels = _table_of(config, 'brake_map', -_FULL_BRAKE)
+    if config.pedals.accel_map and config.pedals.brake_map:
+        # Both first rows are of coasting, yet in real maps they differ. The throttle's one counts.
+        accels[0] = np.maximum(accels[0], [throttle.released(speed) for speed in speeds])
+    return throttle, PedalMap(speeds, positions, accels)
 
 
-def _map_of(config: Config, name: str, full: float) -> PedalMap:
+def _table_of(config: Config, name: str, full: float) -> _Table:
     file = config[f'pedals.{name}']
     if not file:
-        return PedalMap(np.zeros(1), np.array([0.0, 1.0]), np.array([[0.0], [full]]))
+        return np.zeros(1), np.array([0.0, 1.0]), np.array([[0.0], [full]])
     try:
         text = read_text(Path(os.path.expanduser(file)), megabytes_max=1, fallback='latin-1')
         return _parsed(text, rises=full > 0)
@@ -69,7 +75,7 @@ def _map_of(config: Config, name: str, full: float) -> PedalMap:
         raise InputError(f'pedals.{name}: {file}: {error}') from error
 
 
-def _parsed(text: str, rises: bool) -> PedalMap:
+def _parsed(text: str, rises: bool) -> _Table:
     separator = max(_SEPARATORS, key=lambda mark: _whole_numbers(_rows(text, mark)))
     rows = _rows(text, separator)
     while rows and not any(map(is_number, rows[-1][1])):  # notes under the table
@@ -84,20 +90,18 @@ def _parsed(text: str, rises: bool) -> PedalMap:
             'position and then an acceleration for each speed'
         )
     (line, header), *body = rows
-    has_commas = separator != ',' and any(',' in ''.join(cells[1:]) for _, cells in rows)
-    mark = 'comma' if has_commas else 'point'
-    speeds = _numbers(line, header[1:], mark)
+    speeds = _numbers(line, header[1:])
     if speeds[0] < 0 or np.any(np.diff(speeds) <= 0):
         raise InputError(f'row {line}: the speeds must rise, and none may be negative')
     table: list[Array] = []
     for line, cells in body:
         if len(cells) != len(header):
             raise InputError(f'row {line}: expected {len(header)} values, found {len(cells)}')
-        row = _numbers(line, cells, mark)
+        row = _numbers(line, cells)
         if fault := _fault(row, table[-1] if table else None, speeds, rises):
             raise InputError(f'row {line}: {fault}')
         table.append(row)
-    return PedalMap(speeds, np.array(table)[:, 0], np.array(table)[:, 1:])
+    return speeds, np.array(table)[:, 0], np.array(table)[:, 1:]
 
 
 def _rows(text: str, separator: str) -> list[_Row]:
@@ -122,8 +126,9 @@ def _is_header(cells: list[str]) -> bool:
     )
 
 
-def _numbers(line: int, cells: list[str], mark: str) -> Array:
-    numbers = parse_numbers(cells, mark)
+def _numbers(line: int, cells: list[str]) -> Array:
+    # No value is as large as a thousand, so a comma within a cell can only mark decimals.
+    numbers = parse_numbers([cell.replace(',', '.') for cell in cells], 'point')
     for cell, number in zip(cells, numbers, strict=True):
         if not math.isfinite(number):
             raise InputError(f'row {line}: {shortened(cell)} is not a number')

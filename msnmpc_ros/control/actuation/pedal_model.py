@@ -1,18 +1,22 @@
 """Learns what the pedals do, with an extended Kalman filter on the measured speed.
 
-    acceleration = slope + gear * (coasting(speed) + gain(speed) * throttle) - brake gain * brake
+    acceleration = slope + gear * (coasting(speed) + gain(speed) * throttle) - braking(brake)
 
 `throttle` and `brake` are what the maps expect of the pedals, in m/s^2, after a delay and a lag.
 The throttle has a second, slow lag, as an engine behind a torque converter has, and the share that
 passes through it is learnt too. Creep, drag and the gearbox's ratios are all in the two functions
-of the speed. The slope changes fastest, so it takes up whatever the rest does not explain.
+of the speed. Each part of the brake's travel has a gain of its own, so that free travel is not
+taken for weak brakes. The slope changes fastest, and takes up what the rest does not explain.
 """
 
 import math
+from bisect import bisect_right
 from collections import deque
 
 import numpy as np
+from scipy.linalg import block_diag, toeplitz
 
+from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.actuation.pedal_map import pedal_maps
 from msnmpc_ros.control.limits import time_scale
@@ -21,47 +25,66 @@ from msnmpc_ros.scalars import clamp, smoothing
 
 # These are a road car's. A small car's are less, by its time scale.
 _KNOTS = np.array([0.0, 1.5, 4.0, 10.0, 25.0])  # m/s at which the two functions are tabulated
-_DELAY, _LAG, _SLOW_LAG = 0.1, 0.15, 0.8  # s
-_TIMING_ERROR = 0.15  # s by which a pedal may act sooner or later than that
+_LAG, _SLOW_LAG = 0.12, 0.8  # s
+_TIMING_ERROR = 0.1  # s by which a pedal may act sooner or later than the model has it
+_CAUTION = 1.0  # s in which a gain in use may fall by a factor of e; a late pedal looks weak
 
-_SPEED, _SLOPE, _BRAKE, _SLOW_SHARE = range(4)
-_COAST, _GAIN = slice(4, 4 + len(_KNOTS)), slice(4 + len(_KNOTS), 4 + 2 * len(_KNOTS))
+_BRAKE_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 60.0])  # m/s^2 by the map, between the travel's parts
+_BRAKE_WIDTHS = np.diff(_BRAKE_EDGES)
+_PARKED = (*_BRAKE_WIDTHS[:-1], 0.0)  # the brake that is taken to be on at the start
+
+_SPEED, _SLOPE, _SLOW_SHARE, _DELAY = range(4)
+_COAST, _GAIN, _BRAKE = slice(4, 9), slice(9, 14), slice(14, 18)
+_GAINS = slice(_GAIN.start, _BRAKE.stop)
 # For each of the above: its first value, its standard deviation then, by how much it drifts in
-# a second, and its bounds. The gains' deviations are shares of their values.
-_TABLE = np.array(
+# a second, and its bounds. The gains' deviations and drifts are shares of their values.
+_FIRST, _DEVIATION, _DRIFT, _LEAST, _MOST = np.array(
     [(0.0, 1.0, 0.0, -math.inf, math.inf)]
     + [(0.0, 0.5, 0.06, -4.0, 4.0)]
-    + [(1.0, 0.4, 0.03, 0.15, 3.0)]
     + [(0.2, 0.3, 0.03, 0.0, 0.9)]
+    + [(0.15, 0.1, 0.003, 0.0, 1.0)]
     + [(0.0, 0.3, 0.01, -6.0, 2.0)] * len(_KNOTS)
     + [(1.0, 0.5, 0.08, 0.1, 5.0)] * len(_KNOTS)
-)
-_FIRST, _DEVIATION, _DRIFT, _LEAST, _MOST = _TABLE.T
-_NEIGHBOURS = 0.7  # the correlation between the values at two knots that follow each other
+    + [(1.0, 0.4, 0.04, least, 3.0) for least in (0.1, 0.2, 0.3, 0.3)]
+).T
+_MAPPED = 0.4  # share of a gain's deviation that is left with a map
+# Neighbouring knots, and neighbouring parts of the travel, tend to be alike.
+_ALONG_SPEED = toeplitz(0.7 ** np.arange(len(_KNOTS)))
+_ALONG_TRAVEL = toeplitz(0.4 ** np.arange(len(_BRAKE_WIDTHS)))
+_CORRELATION = block_diag(np.eye(_COAST.start), _ALONG_SPEED, _ALONG_SPEED, _ALONG_TRAVEL)
+
 # (m/s)^2 s. It stands for the model's errors more than for noise, and sets the filter's bandwidth.
 _SPEED_NOISE = 2e-4
 _OUTLIER = 0.25  # m/s of innovation: the jolt of a change of gear, which says nothing of a pedal
 _HELD = 0.2  # m/s^2 of braking that may be what keeps a slow car still
 _GAP = 0.5  # s without a measurement, after which the speed starts afresh
+_MEMORY = 2.0  # s for which the pedals are kept: the longest delay, and the odometry's age
 _LEAD = 0.5  # share of the slow lag that the throttle makes up for
 
 
 class PedalModel:
-    """Accelerations are signed as the speed is."""
+    """Speeds and the coasting acceleration are signed, and positive forwards."""
 
     def __init__(self, config: Config) -> None:
         self._throttle_map, self._brake_map = pedal_maps(config)
         self._scale = scale = time_scale(config)
-        self._knots, self._delay = scale * _KNOTS, max(scale * _DELAY, config.actuator.delay)
-        self._correlation = np.eye(len(_TABLE))
-        apart = np.abs(np.subtract.outer(*[np.arange(len(_KNOTS))] * 2))
-        self._correlation[_COAST, _COAST] = self._correlation[_GAIN, _GAIN] = _NEIGHBOURS**apart
+        self._knots = scale * _KNOTS
+        self._first_delay = max(scale * _FIRST[_DELAY], config.actuator.delay)
+        self._deviation = _DEVIATION.copy()
+        self._deviation[_GAIN] *= _MAPPED if config.pedals.accel_map else 1.0
+        self._deviation[_BRAKE] *= _MAPPED if config.pedals.brake_map else 1.0
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Forget all that has been learnt."""
         self.state = _FIRST.copy()
-        self._covariance = self._correlation * np.outer(_DEVIATION, _DEVIATION)
-        self._lagged = (0.0, 0.0, 0.0)  # the throttle, the slow throttle and the brake
-        self._under_way = deque([(-math.inf, self._lagged)])
+        self.state[_DELAY] = self._first_delay
+        self._in_use = self.state.copy()  # with the gains that the pedals are chosen by
+        self._covariance = _CORRELATION * np.outer(self._deviation, self._deviation)
+        # After their lags: the throttle, the slow throttle, and each part of the brake.
+        self._times, self._lagged = deque([-math.inf]), deque([np.array((0.0, 0.0, *_PARKED))])
         self._seen: Motion | None = None
-        self._unseen_for, self._pedal_accel = math.inf, 0.0
+        self._unseen_for = math.inf
         self.checkpoint()
 
     def checkpoint(self) -> None:
@@ -79,85 +102,92 @@ class PedalModel:
 
     def throttle_for(self, accel: float, speed: float) -> float:
         """The throttle that adds `accel` to coasting."""
-        gain = float(np.interp(abs(speed), self._knots, self.state[_GAIN]))
+        gain = float(np.interp(abs(speed), self._knots, self._in_use[_GAIN]))
         late = _LEAD * self.state.item(_SLOW_SHARE)
-        effect = (accel / gain - late * self._lagged[1]) / (1 - late)
+        effect = (accel / gain - late * self._lagged[-1].item(1)) / (1 - late)
         return self._throttle_map.position(effect, abs(speed))
 
     def brake_for(self, decel: float, speed: float) -> float:
         """The brake that takes `decel` off coasting."""
-        return self._brake_map.position(decel / self.state.item(_BRAKE), abs(speed))
+        decels = np.append(0.0, np.cumsum(_BRAKE_WIDTHS * self._in_use[_BRAKE]))
+        return self._brake_map.position(float(np.interp(decel, decels, _BRAKE_EDGES)), abs(speed))
 
     def press(self, now: float, elapsed: float, throttle: float, brake: float) -> None:
         """Note the pedals that have been held for the last `elapsed` seconds."""
-        speed = abs(self._seen.speed) if self._seen else 0.0
-        pushed, braked = (
-            self._throttle_map.effect(throttle, speed),
-            self._brake_map.effect(brake, speed),
+        speed, before = abs(self._seen.speed) if self._seen else 0.0, self._lagged[-1]
+        parts = self._brake_map.effect(brake, speed) - _BRAKE_EDGES[:-1]
+        pressed = self._throttle_map.effect(throttle, speed), 0.0, *parts.clip(0, _BRAKE_WIDTHS)
+        lagged = before + smoothing(elapsed, self._scale * _LAG) * (pressed - before)
+        lagged[1] = before[1] + smoothing(elapsed, self._scale * _SLOW_LAG) * (
+            before[0] - before[1]
         )
-        fast, slow, braking = self._lagged
-        share = smoothing(elapsed, self._scale * _LAG)
-        slow += smoothing(elapsed, self._scale * _SLOW_LAG) * (fast - slow)
-        self._lagged = fast + share * (pushed - fast), slow, braking + share * (braked - braking)
-        self._under_way.append((now, self._lagged))
+        self._times.append(now)
+        self._lagged.append(lagged)
+        while self._times[1] < now - _MEMORY:
+            self._times.popleft()
+            self._lagged.popleft()
 
     def observe(
         self, now: float, elapsed: float, seen: Motion | None, gear: int, learns: bool
     ) -> None:
         """Move on by a tick, and take the measurement if it is new."""
-        under_way, acted = self._under_way, now - self._delay - (seen.age if seen else 0.0)
-        while len(under_way) > 1 and under_way[1][0] <= acted:
-            under_way.popleft()
         is_new, self._seen = seen is not self._seen, seen
-        pedals = under_way[0][1]
+        acted = now - self.state.item(_DELAY) - (seen.age if seen else 0.0)
+        before, pedals = self._lagged_at(acted - elapsed), self._lagged_at(acted)
         # Brakes that hold a car give only the force that is needed, which tells nothing of them.
         if seen is None or not learns or (abs(seen.speed) < 2 * AT_REST and pedals[2] > _HELD):
             self._unseen_for = math.inf
-            return
-        self._unseen_for += elapsed
-        if self._unseen_for < _GAP:
-            self._predict(elapsed, seen.speed, gear, *pedals)
-        if is_new:
-            self._correct(seen.speed)
+        else:
+            self._unseen_for += elapsed
+            if self._unseen_for < _GAP:
+                self._predict(elapsed, seen.speed, gear, before, pedals)
+            if is_new:
+                self._correct(seen.speed)
+        kept = math.exp(-elapsed / (self._scale * _CAUTION))
+        self._in_use = np.fmax(self.state, kept * self._in_use)
+
+    def _lagged_at(self, time: float) -> Array:
+        return self._lagged[max(bisect_right(self._times, time + 1e-9) - 1, 0)]
 
     def _predict(
-        self, elapsed: float, speed: float, gear: int, fast: float, slow: float, braking: float
+        self, elapsed: float, speed: float, gear: int, before: Array, pedals: Array
     ) -> None:
-        state, covariance = self.state, self._covariance
-        place = float(np.interp(abs(speed), self._knots, np.arange(len(_KNOTS))))
-        weights = gear * np.maximum(1 - np.abs(np.arange(len(_KNOTS)) - place), 0.0)
-        throttle, gain = fast + state[_SLOW_SHARE] * (slow - fast), weights @ state[_GAIN]
-        against = -math.copysign(braking, speed if abs(speed) > AT_REST else gear)
-        pedal_accel = gain * throttle + state[_BRAKE] * against
-        state[_SPEED] += elapsed * (self.coasting(speed, gear) + pedal_accel)
+        """`before` and `pedals` acted at the start of the tick, and at its end."""
+        state, covariance, knots = self.state, self._covariance, np.arange(len(_KNOTS))
+        place = np.interp(abs(speed), self._knots, knots)
+        weights = gear * np.maximum(1 - np.abs(knots - place), 0.0)
+        gain, share = weights @ state[_GAIN], state[_SLOW_SHARE]
+        against = -math.copysign(1, speed) if abs(speed) > AT_REST else -gear
+        gains = np.concatenate(((gain * (1 - share), gain * share), against * state[_BRAKE]))
+        state[_SPEED] += elapsed * (self.coasting(speed, gear) + gains @ pedals)
 
-        row = np.concatenate(
-            ((0.0, 1.0, against, gain * (slow - fast)), weights, weights * throttle)
-        )
-        covariance[_SPEED] += elapsed * row @ covariance
-        covariance[:, _SPEED] += elapsed * covariance @ row
-        # A pedal that acts at another time than expected shifts the speed by as much as this.
-        change, self._pedal_accel = abs(pedal_accel - self._pedal_accel), pedal_accel
-        covariance[_SPEED, _SPEED] += (self._scale * _TIMING_ERROR) ** 2 * change
+        # Only the speed's row of the Jacobian differs from the identity.
+        fast, slow, change = pedals[0], pedals[1], gains @ (pedals - before)
+        throttle, first = fast + share * (slow - fast), (0.0, 1.0, gain * (slow - fast), 0.0)
+        row = elapsed * np.concatenate((first, weights, weights * throttle, against * pedals[2:]))
+        row[_DELAY] = -change
+        covariance[_SPEED] += row @ covariance
+        covariance[:, _SPEED] += covariance @ row
+        covariance[_SPEED, _SPEED] += (self._scale * _TIMING_ERROR) ** 2 * abs(change)
 
         size = np.ones(len(state))
-        size[_BRAKE], size[_GAIN] = state[_BRAKE], state[_GAIN]
+        size[_GAINS] = state[_GAINS]
         # What the drive does not reveal gets no less certain than it was at first.
-        drift = size * _DRIFT * (covariance.diagonal() < (size * _DEVIATION) ** 2)
+        drift = size * _DRIFT * (covariance.diagonal() < (size * self._deviation) ** 2)
         drift[_SLOPE] = _DRIFT[_SLOPE]
-        covariance += elapsed / self._scale * self._correlation * np.outer(drift, drift)
+        covariance += elapsed / self._scale * _CORRELATION * np.outer(drift, drift)
 
     def _correct(self, speed: float) -> None:
         state, covariance = self.state, self._covariance
         interval, self._unseen_for = self._unseen_for, 0.0
-        noise, innovation = _SPEED_NOISE / clamp(interval, 1e-3, _GAP), speed - state[_SPEED]
         if interval >= _GAP:
             state[_SPEED] = speed
             covariance[_SPEED] = covariance[:, _SPEED] = 0.0
             covariance[_SPEED, _SPEED] = (AT_REST / 2) ** 2
             return
-        jolt = innovation - clamp(innovation, -_OUTLIER, _OUTLIER)
-        state[_SPEED] += jolt
+        innovation = clamp(speed - state.item(_SPEED), -_OUTLIER, _OUTLIER)
+        state[_SPEED] = speed - innovation
+        noise = _SPEED_NOISE / max(interval, 1e-3)
         gain = covariance[_SPEED] / (covariance[_SPEED, _SPEED] + noise)
-        self.state = np.clip(state + gain * (innovation - jolt), _LEAST, _MOST)
+        self.state = np.clip(state + gain * innovation, _LEAST, _MOST)
         covariance -= np.outer(gain, covariance[_SPEED])

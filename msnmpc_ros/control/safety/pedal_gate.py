@@ -15,10 +15,12 @@ from msnmpc_ros.control.signals import Command
 from msnmpc_ros.scalars import clamp
 
 _RISE = 0.3  # of the brake's travel each second, while a car that is to stop does not slow down
+_CREEP_MAX = 0.1  # m that a held car creeps while the brake rises by its whole travel
 _SLOWING_SHARE = 0.5  # of the gate's gentlest braking, which counts as slowing down
 _BRAKES_MAX = 15.0  # m/s^2 at full travel: no brakes are much stronger
+_NO_BRAKING = 1e-6  # m/s^2 that rounding may leave at the end of a stop
 _REST_TIME = 0.2  # s at rest before the gear changes, as a car that turns round is at rest too
-_MOTOR_BRAKE_SPEED = 2.0  # m/s below which a motor brakes ever less, so that it cannot reverse
+_MOTOR_BRAKE_SPEED = 3.0  # m/s below which a motor brakes ever less, so that it cannot reverse
 
 
 class PedalGate:
@@ -27,15 +29,19 @@ class PedalGate:
     def __init__(self, config: Config) -> None:
         self.configure(config)
         self.sent = Command(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        self.is_overruling = False  # the car is to stop, and does not slow down
         self._time: float | None = None
-        self._floor = 0.0  # the least brake in this stop
-        self._bound = math.inf  # m/s: a faster car is not slowing down
         self._rested = self._shift_left = 0.0  # s
+        self._odometer = 0.0
         self._rolls_back = False
+        self.restart_stop()
 
     def configure(self, config: Config) -> None:
         self._limits, self._pedals = Limits(config), config.pedals
+
+    def restart_stop(self) -> None:
+        self.is_overruling = False  # the car is to stop, and does not slow down
+        self._floor = 0.0  # the least brake in this stop
+        self._bound = math.inf  # m/s: a faster car is not slowing down
 
     def is_shifting(self, gear: int) -> bool:
         """Whether the car is held at rest until it is in this gear."""
@@ -47,10 +53,10 @@ class PedalGate:
         gear = self._gear(wanted.gear, seen, elapsed)
         throttle, brake = _share(wanted.throttle), _share(wanted.brake)
         if seen and (seen.is_at_rest or gear * seen.speed < -ROLLING):
-            self._rolls_back = not seen.is_at_rest
+            self._rolls_back = not seen.is_at_rest and (allowed > 0 or self._rolls_back)
         is_ready = gear == wanted.gear and self._shift_left <= 0 and not self._rolls_back
         if seen and allowed > 0 and is_ready:
-            self._floor, self._bound, self.is_overruling = 0.0, math.inf, False
+            self.restart_stop()
             top = min(SPEED_MARGIN * allowed, self._top_speed(gear))
             if brake or abs(seen.speed) > max(top, AT_REST):
                 throttle = 0.0
@@ -81,23 +87,27 @@ class PedalGate:
         return wanted
 
     def _least_brake(self, accel: float, seen: Motion | None, elapsed: float) -> float:
-        """The brake rises until the car is seen to slow down, and again until it stands."""
-        limits, hold = self._limits, self._pedals.brake_hold
+        """The brake rises until the car is seen to slow down, and at rest until it stays."""
+        limits, hold, floor = self._limits, self._pedals.brake_hold, self._floor
         if seen is None:
             self._bound = math.inf
-            # More than the stop asks for could lock the wheels, so that waits for its end.
-            self._floor += elapsed * _RISE * (accel == 0)
-        else:
-            slowing = _SLOWING_SHARE * limits.braking_min
-            slack = slowing * (limits.latency_max + seen.age)
-            self._bound = min(self._bound, abs(seen.speed) + slack) - elapsed * slowing
-            self.is_overruling = abs(seen.speed) > max(self._bound, 0.0)
-            if self.is_overruling:
-                self._bound = abs(seen.speed)
-                self._floor = max(self._floor, min(self.sent.brake, hold)) + elapsed * _RISE
-        is_at_rest = seen.is_at_rest if seen else accel == 0
-        self._floor = clamp(self._floor, hold * is_at_rest, 1.0)
-        return self._floor if seen else max(self._floor, _share(abs(accel) / _BRAKES_MAX))
+            # More than the stop asks for could lock the wheels, so the hold waits for its end.
+            if abs(accel) < _NO_BRAKING:
+                self._floor = min(max(floor, hold) + elapsed * _RISE, 1.0)
+            return max(self._floor, _share(abs(accel) / _BRAKES_MAX))
+        slowing = _SLOWING_SHARE * limits.braking_min
+        slack = slowing * (limits.latency_max + seen.age)
+        self._bound = min(self._bound, abs(seen.speed) + slack) - elapsed * slowing
+        self.is_overruling = abs(seen.speed) > self._bound and not seen.is_at_rest
+        if self.is_overruling:
+            # The margin keeps noise from passing for a car that has begun to slow down.
+            self._bound = max(self._bound, abs(seen.speed) - AT_REST)
+            floor = max(floor, min(self.sent.brake, hold)) + elapsed * _RISE
+        elif seen.is_at_rest:
+            crept = abs(seen.odometer - self._odometer) * (self._rested > limits.latency_max)
+            floor = max(floor, hold) + crept / _CREEP_MAX
+        self._floor, self._odometer = clamp(floor, hold * self._rolls_back, 1.0), seen.odometer
+        return max(self._floor, _share(-math.copysign(1, seen.speed) * accel / _BRAKES_MAX))
 
 
 def _motor_braking(effort: float, gear: int, seen: Motion | None) -> tuple[float, float]:

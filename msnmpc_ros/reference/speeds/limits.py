@@ -14,7 +14,6 @@ _ACCEL_SHARE = 0.9
 _STEER_RATE_SHARE = 0.8
 _FRICTION_SHARE = 0.95
 _LATERAL_SHARE = 0.75
-_JERK_SHARE = 0.8
 _PEDAL_TIME = 1.2  # s in which a comfortable driver builds up ordinary braking
 
 
@@ -59,7 +58,7 @@ class Limits:
             decel=min(config.reference.decel_max, _ACCEL_SHARE * slow_down, grip),
             decel_hard=min(slow_down, grip),
             decel_stop=min(_ACCEL_SHARE * slow_down, grip),
-            jerk=_JERK_SHARE * jerk_max(config),
+            jerk=jerk_max(config),
             lateral=lateral,
             steer=config.limits.steer_max,
             steer_rate=_STEER_RATE_SHARE * config.limits.steer_rate_max,

@@ -39,7 +39,8 @@ def squared_speeds(curve: Curve, steer: Array, given: Array | None, limits: Limi
     ceiling = np.minimum(ceiling, turnable)
     if limits.jerk == math.inf or limits.speed == 0:
         return _reachable(ceiling, curve, bend, limits)
-    step, span = np.diff(curve.s), max(limits.accel, limits.decel) / limits.jerk
+    # The sharpest corner is that from speeding up straight into braking.
+    step, span = np.diff(curve.s), (limits.accel + limits.decel) / limits.jerk
     free = _sweep(ceiling, 2 * limits.accel * step, 2 * limits.decel * step, curve.closed)
     squares = _reachable(widened(free, curve, span), curve, bend, limits)
     return np.minimum(averaged(squares, curve, span), ceiling)
