@@ -11,12 +11,18 @@ _SQUARE_MIN, _SQUARE_MAX = 1e-6, 1e6
 
 def yaw_of(x: Any, y: Any, z: Any, w: Any) -> Any:
     """Return the yaw, or NaN where there is no rotation. Takes four floats or four arrays."""
+    if type(w) is float:  # as on every tick, where numpy would cost many times as much
+        square, sine, cosine = _terms(x, y, z, w)
+        return math.atan2(sine, cosine) if _SQUARE_MIN < square < _SQUARE_MAX else math.nan
     with np.errstate(all='ignore'):
-        square = x * x + y * y + z * z + w * w
-        yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    if isinstance(yaw, np.ndarray):
-        return np.where((square > _SQUARE_MIN) & (square < _SQUARE_MAX), yaw, np.nan)
-    return float(yaw) if _SQUARE_MIN < square < _SQUARE_MAX else math.nan
+        square, sine, cosine = _terms(x, y, z, w)
+        is_rotation = (square > _SQUARE_MIN) & (square < _SQUARE_MAX)
+        return np.where(is_rotation, np.arctan2(sine, cosine), np.nan)[()]
+
+
+def _terms(x: Any, y: Any, z: Any, w: Any) -> tuple[Any, Any, Any]:
+    """Return the squared length, and the yaw's sine and cosine times a common factor."""
+    return x * x + y * y + z * z + w * w, 2 * (w * z + x * y), w * w + x * x - y * y - z * z
 
 
 def tilt_of(x: float, y: float, z: float, w: float) -> float:
