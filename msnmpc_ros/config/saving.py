@@ -1,6 +1,7 @@
 """Changes values in a ROS parameter file, and keeps its comments and other nodes' sections."""
 
 import fcntl
+import json
 import os
 import stat
 from collections import Counter
@@ -19,7 +20,7 @@ _Keys = tuple[str, ...]
 _SECTION = 'ros__parameters'
 
 
-def save_parameters(path: Path, values: Mapping[str, float], new_text: str) -> None:
+def save_parameters(path: Path, values: Mapping[str, float | str], new_text: str) -> None:
     """Put `values` into the file, whole or not at all. Raises OSError or InputError.
 
     A file that does not exist starts as `new_text`, a parameter file with at least one value.
@@ -91,7 +92,7 @@ def _is_ours(node: _Keys) -> bool:
     return '/'.join(node).rsplit('/', 1)[-1] in OUR_NODES
 
 
-def _with_values(text: str, values: Mapping[str, float]) -> str:
+def _with_values(text: str, values: Mapping[str, float | str]) -> str:
     """Replace each value where it stands, and add the others to our last section."""
     nodes = dict(_nodes(yaml.compose(text, yaml.SafeLoader), ()))
     uses = Counter(map(id, nodes.values()))
@@ -126,6 +127,8 @@ def _nodes(node: Any, keys: _Keys) -> Iterator[tuple[_Keys, Any]]:
         yield from _nodes(child, (*keys, str(key.value)))
 
 
-def _yaml(value: float) -> str:
+def _yaml(value: float | str) -> str:
+    if isinstance(value, str):
+        return json.dumps(value)
     digits, mark, exponent = repr(value).partition('e')  # YAML 1.1 reads 1e-05 as text
     return digits + '.0' * ('.' not in digits) + mark + exponent

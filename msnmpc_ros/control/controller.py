@@ -12,18 +12,17 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import PARAMETERS, Config
-from msnmpc_ros.control.actuation.inverse import InverseStage
+from msnmpc_ros.control.actuation.actuation import Actuation
 from msnmpc_ros.control.actuation.jerk import JerkLimiter
 from msnmpc_ros.control.actuation.pedals import Pedals
-from msnmpc_ros.control.actuation.run_down import RunDown
-from msnmpc_ros.control.actuation.stage import OutputStage
 from msnmpc_ros.control.causes import Cause
-from msnmpc_ros.control.estimation.estimate import Estimate
-from msnmpc_ros.control.estimation.estimator import Estimator
+from msnmpc_ros.control.estimation.estimator import Estimate, Estimator
 from msnmpc_ros.control.guidance.fixed_frame import FixedFrameTransform
 from msnmpc_ros.control.guidance.guide import Guide, Measured
 from msnmpc_ros.control.guidance.path_view import PathView
 from msnmpc_ros.control.guidance.route_builder import NOWHERE, PathSource, RouteBuilder
+from msnmpc_ros.control.learning.learner import Learner
+from msnmpc_ros.control.learning.probe import Probing
 from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.scheduler import Scheduler
 from msnmpc_ros.control.nmpc.solve_job import Window
@@ -35,6 +34,7 @@ from msnmpc_ros.control.safety.health import HealthWatch
 from msnmpc_ros.control.safety.monitor import TrackingMonitor
 from msnmpc_ros.control.safety.stop_planner import StopPlanner, emergency_stop
 from msnmpc_ros.control.safety.supervisor import Supervisor
+from msnmpc_ros.control.sensing.applied import AppliedCommand
 from msnmpc_ros.control.sensing.frames import FrameLink
 from msnmpc_ros.control.sensing.motion import Motion
 from msnmpc_ros.control.sensing.sensors import Sensors
@@ -100,19 +100,22 @@ class Controller:
         self._counters, self._supervisor = Counters(), Supervisor()
         warn = self._supervisor.warn
         self._sensors, self._frames = Sensors(config), FrameLink(lookup_transform)
-        self._estimator = Estimator(config, self._frames.newest, file_worker)
+        self._applied, self._estimator = AppliedCommand(config), Estimator(config)
+        self._learner = Learner(
+            config, self._estimator, self._frames.newest, file_worker or InlineWorker()
+        )
         self._fixed_frame = FixedFrameTransform(lookup_transform)
         self._routes, self._guide = RouteBuilder(self._workers[1], config), Guide(config)
         self._obstacles = ObstacleManager(
             config, self._workers[2], lookup_transform, self._guide, warn
         )
         self._scheduler = Scheduler(config, self._workers[0], planner, self._counters)
-        self._output, self._run_down = _output_stage(config), RunDown(config)
+        self._actuation = Actuation(config, self._learner.dither)
         self._jerk = JerkLimiter(config)
         self._pedals = Pedals(config) if config.actuator.drive_input == 'pedals' else None
         self._health, self._monitor = HealthWatch(config, warn), TrackingMonitor(config, warn)
         self._stop_planner, self._gate = StopPlanner(self._scheduler, config, warn), Gate(config)
-        self._estimate = Estimate(None, config)
+        self._estimate: Estimate | None = None
         self._speed_limit = self._pace = FULL_PACE
         self._disabled = ''
         self._errors: dict[str, str] = {}  # by the method that raised them
@@ -149,7 +152,7 @@ class Controller:
         measured = self._sensors.on_odometry(odometry, now)
         self._fixed_frame.on_odometry(odometry, now)
         if measured is not None:
-            self._estimator.correct(measured)
+            self._learner.correct(measured)
 
     @_stops_on_error
     def on_steering(self, angle: float, now: float) -> None:
@@ -157,11 +160,23 @@ class Controller:
         self._sensors.on_steering(angle, now)
 
     @_stops_on_error
+    def on_applied(
+        self,
+        now: float,
+        *,
+        speed: float | None = None,
+        accel: float | None = None,
+        steer: float | None = None,
+    ) -> None:
+        """Take the command that reached the car, whoever gave it. It holds until the next."""
+        self._applied.take(now, speed, accel, steer)
+
+    @_stops_on_error
     def set_enabled(self, enabled: bool, reason: str = 'disabled through ~/enable') -> None:
         """False brakes and holds; true resumes from where the car is."""
         was_disabled, self._disabled = self._disabled, '' if enabled else reason or 'disabled'
         if enabled and was_disabled:
-            self._estimator.try_again(was_miswired=self._sensors.fault is not None)
+            self._learner.try_again(was_miswired=self._sensors.fault is not None)
             self._sensors.try_again()
             if self._pedals:
                 self._pedals.restart_stop()
@@ -185,10 +200,11 @@ class Controller:
             self._gate,
             self._sensors,
             self._estimator,
+            self._learner,
             self._routes,
             self._obstacles,
             self._jerk,
-            self._output,
+            self._actuation,
             self._health,
             self._monitor,
             self._stop_planner,
@@ -227,7 +243,7 @@ class Controller:
 
     def close(self) -> None:
         """Save what has been learnt, and end the workers."""
-        self._estimator.close()
+        self._learner.close()
         for worker in self._workers:
             worker.close()
 
@@ -245,6 +261,7 @@ class Controller:
             raise ValueError('the time is not a number')
         if jumped:
             self._sensors.shift_clock(now - last - period)
+            self._applied.shift_clock(now - last - period)
             self._estimator.shift_clock(now - last - period)
             self._scheduler.drop()
             self._guide.restart_schedule()
@@ -260,13 +277,13 @@ class Controller:
 
     def _decide(self, now: float) -> Command:
         """One line for each room, from the estimate to the command that the gate is offered."""
-        self._estimate = self._estimator.predict(now)
-        state, on_route = self._locate(now, self._estimate.state)
+        self._estimate = self._learner.predict(now, self._actuation.drive.standstill.is_stuck)
+        state, on_route = self._locate(now, self._state)
         self._warn(now, state)
         decision, controls = self._plan(now, state, self._cause_to_stop(now) or on_route)
         self._supervisor.decide(decision)
         self._is_driving = not controls.stopping
-        return self._actuate(now, state, self._smooth(state, decision, controls))
+        return self._actuate(self._smooth(state, decision, controls))
 
     def _smooth(self, state: Array | None, decision: Decision, controls: Controls) -> Controls:
         if self._is_driving and self._pedals and self._pedals.is_shifting(self._direction):
@@ -286,28 +303,43 @@ class Controller:
         return progress.leg.direction if progress and self._is_driving else 0
 
     def _pass_gate(self, now: float, wanted: Command) -> Command:
-        config, pace, allowed = self._config, self._pace, 0.0
-        if self._is_driving:
-            top = min(config.reference.speed_max, config.limits.speed_max)
-            allowed = min(top, self._speed_limit.speed_max, pace.share * top, pace.speed_max)
         time, seen = self._supervisor.time, self._fresh_motion(now)
-        command = self._gate.apply(time, wanted, seen, allowed)
+        command = self._gate.apply(time, wanted, seen, allowed := self._allowed_speed())
         if self._pedals:
             return self._pedals.command(time, command, seen, self._direction, allowed)
         return command
 
+    def _allowed_speed(self) -> float:
+        config, pace = self._config, self._pace
+        top = min(config.reference.speed_max, config.limits.speed_max)
+        allowed = min(top, self._speed_limit.speed_max, pace.share * top, pace.speed_max)
+        return allowed if self._is_driving else 0.0
+
     def _record(self, now: float, wanted: Command, sent: Command) -> None:
         """Tell the rooms what really went out."""
-        progress, motion, actuators = self._guide.followed, self._sensors.motion, self._estimate[2]
-        self._sensors.asked = self._direction
-        self._estimator.record(now, sent, self._sensors.asked)
-        if self._is_driving and progress and motion:
-            self._monitor.watch(now, progress, motion, sent.steer_target)
-        takes_rates = bool(actuators and actuators.takes_rates)
-        if not self._sensors.fault:
-            self._health.watch_gate(wanted, sent, (takes_rates, takes_rates))
+        progress, estimate, is_driving = self._guide.followed, self._estimate, self._is_driving
+        acting, is_foreign = self._applied.resolve(now, self._actuation.record(sent), is_driving)
+        self._estimator.sent.record(now, acting)
+        self._sensors.asked = self._applied.direction if is_foreign else self._direction
         if self._pedals and self._pedals.error:
             raise self._pedals.error
+        if estimate is None or self._sensors.motion is None:
+            return
+        stands = self._sensors.motion.is_standing
+        reported = self._applied.inputs if is_foreign else {}
+        self._learner.follow(estimate, self._elapsed, is_driving, reported)
+        self._actuation.drive.standstill.observe(
+            estimate, sent.speed_target, is_driving, stands, self._elapsed
+        )
+        if is_driving and progress:
+            self._monitor.watch(now, progress, self._sensors.motion, sent.steer_target)
+        if not (self._sensors.fault or self._disabled):
+            self._health.watch_gate(wanted, sent, estimate.wiring)
+
+    @property
+    def _state(self) -> Array | None:
+        """The predicted state, in the odometry's frame."""
+        return self._estimate.ahead.state if self._estimate else None
 
     def _fresh_motion(self, now: float) -> Motion | None:
         is_fresh = self._sensors.is_fresh(now) and not self._stalled
@@ -315,7 +347,7 @@ class Controller:
 
     def _locate(self, now: float, state: Array | None) -> tuple[Array | None, Decision | None]:
         """Return the state in the path's frame, and the cause to stop that the path gives."""
-        self._routes.allow_for(self._estimate.speed_lag, self.route)
+        self._routes.allow_for(self._learner.advice.speed_lag, self.route)
         self._take_new_route(now, state)
         destination, motion, decision = self._guide.destination, self._sensors.motion, None
         if destination is None or destination is NOWHERE:
@@ -343,13 +375,14 @@ class Controller:
         return Measured(x, y, yaw, motion.speed, motion.is_at_rest)
 
     def _warn(self, now: float, state: Array | None) -> None:
-        for alert in (*self._sensors.take_warnings(now), *self._estimate.warnings):
+        for alert in (*self._sensors.take_warnings(now), *self._learner.advice.warnings):
             self._supervisor.warn(*alert)
         if state is None or self._sensors.motion is None:
             return
         for text in self.route.warnings if self.route else ():
             self._supervisor.warn(Cause.PATH_DOUBTFUL, text)
-        self._health.watch_limits(state, self._estimator.learnt.phase == 'learning')
+        if not self._disabled:  # somebody else may be driving, by other limits
+            self._health.watch_limits(state, self._learner.phase.label == 'learning')
         self._health.watch_plan(now, self._scheduler, self._sensors.motion)
 
     def _cause_to_stop(self, now: float) -> Decision | None:
@@ -358,7 +391,7 @@ class Controller:
             return _internal_error('; '.join(self._errors.values()))
         if self._stalled:
             return Decision(Mode.STOPPING, Cause.CLOCK, _PAUSED)
-        if fault := self._sensors.fault or self._estimate.fault:
+        if fault := self._sensors.fault or self._learner.advice.fault:
             return Decision(Mode.STOPPING, *fault)
         if self._disabled:
             return Decision(Mode.STOPPING, Cause.DISABLED, self._disabled, is_fault=False)
@@ -369,7 +402,7 @@ class Controller:
     def _plan(
         self, now: float, state: Array | None, decision: Decision | None
     ) -> tuple[Decision, Controls]:
-        config, guide, planner = self._estimate.config, self._guide, self._stop_planner
+        config, guide, planner = self._learner.advice.config, self._guide, self._stop_planner
         if decision is not None:
             guide.restart_schedule()
             is_urgent = self._is_urgent(decision)
@@ -384,36 +417,34 @@ class Controller:
         return outcome
 
     def _window(self) -> Window:
-        self._pace = self._estimate.pace & self._monitor.pace & self._obstacles.pace()
+        self._pace = self._learner.advice.pace & self._monitor.pace & self._obstacles.pace()
         return self._obstacles.walled(self._guide.window(self._pace & self._speed_limit))
 
-    def _actuate(self, now: float, state: Array | None, controls: Controls) -> Command:
-        output, is_stop = self._output, controls.stopping > 0
-        command = output.command(now, state, *controls[:2], is_stop, self._estimate.actuators)
-        if is_stop:
-            last = self._gate.sent.speed_target
-            target = self._run_down.target(
-                last, self._elapsed, command.speed, controls, output.holding
-            )
-            command = replace(command, speed_target=target)
-        else:
-            self._run_down.reset()
+    def _actuate(self, controls: Controls) -> Command:
+        estimate, elapsed, probing = self._estimate, self._elapsed, Probing()
+        if estimate and self._is_driving:
+            probing = self._learner.probing(estimate.car.speed, elapsed)
+        elif self._sensors.motion and self._sensors.motion.is_standing:
+            controls = controls._replace(accel=0.0)
+        command = self._actuation.command(
+            estimate, controls, elapsed, self._allowed_speed(), probing
+        )
         steering = command.steer_rate + command.steer_target
         if not math.isfinite(command.accel + command.speed_target + steering):
             raise FloatingPointError('a control is not finite')
         return command
 
     def _command_after(self, error: Exception, now: float) -> Command:
-        """Stop on the last estimate if that still works, and otherwise by the odometry alone."""
+        """Stop on the estimate if that still works, and otherwise by the odometry alone."""
         self._supervisor.decide(_internal_error(repr(error)))
         self._is_driving = False
         with suppress(Exception):
             self._scheduler.drop()
-            state = self._estimator.predict(now).state
-            assert state is not None
-            state = self._frames.to_path_frame(state)
-            return self._actuate(now, state, self._stop_planner.brake(now, state))
-        self._output = _output_stage(self._config)
+            self._estimate = self._learner.predict(now, False)
+            assert self._state is not None
+            state = self._frames.to_path_frame(self._state)
+            return self._actuate(self._stop_planner.brake(now, state))
+        self._actuation = Actuation(self._config, self._learner.dither)
         return emergency_stop(self._gate.sent, self._gate.speed, self._config)
 
     def _take_new_route(self, now: float, state: Array | None) -> None:
@@ -443,7 +474,7 @@ class Controller:
     @property
     def status(self) -> Status:
         """How things stood at the last tick."""
-        progress, state = self._guide.progress, self._estimate.state
+        progress, state = self._guide.progress, self._state
         decision, warnings = self._supervisor.decision, self._supervisor.warnings
         return Status(
             decision.mode,
@@ -454,10 +485,10 @@ class Controller:
             progress.travelled if progress else math.nan,
             0.0 if state is None else state.item(SPEED),
             0.0 if state is None else state.item(STEER),
-            self._output.steer_offset,
+            self._actuation.steering.offset,
             self.solve_times[-1] if self.solve_times else math.nan,
             replace(self._counters, rejected_odometry=self._sensors.rejected),
-            self._estimator.learnt,
+            self._learner.learnt,
             decision.cause,
             tuple(warning.cause for warning in warnings),
         )
@@ -487,7 +518,7 @@ class Controller:
     def path_view(self) -> PathView:
         """How the car stands to the newest path."""
         is_pending = self._routes.is_busy or self._obstacles.is_busy
-        destination, state = self._guide.destination or NOWHERE, self._estimate.state
+        destination, state = self._guide.destination or NOWHERE, self._state
         frame = destination.frame or self._sensors.frame
         in_frame = None if state is None else self._frames.to_path_frame(state)
         return PathView(is_pending, destination, self._guide.progress, frame, state, in_frame)
@@ -516,7 +547,3 @@ class Controller:
 
 def _internal_error(detail: str) -> Decision:
     return Decision(Mode.STOPPING, Cause.INTERNAL_ERROR, 'internal error', detail)
-
-
-def _output_stage(config: Config) -> InverseStage | OutputStage:
-    return InverseStage(config) if config.learning.enabled else OutputStage(config)

@@ -4,7 +4,7 @@ import math
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.reference.speeds.grip import BRAKING_SHARE_MIN, Grip
-from msnmpc_ros.scalars import clamp
+from msnmpc_ros.scalars import clamp, smoothing
 
 SPEED_MARGIN = 1.15  # the largest speed target, over the allowed speed
 STARTING_OFFER = 0.8  # m/s: the most that is offered to a motor which ignores small targets
@@ -34,7 +34,6 @@ class Limits:
         self.accel_min, self.accel_max = given.accel_min, given.accel_max
         self.speed_min, self.speed_max = given.speed_min, given.speed_max
         self.steer_max, self.steer_rate_max = given.steer_max, given.steer_rate_max
-        self.steer_dither = config.learning.steer_dither
         self.braking_min = BRAKING_SHARE_MIN * Grip.of(config, 1).braking
         declared = actuator.delay + max(actuator.steer_lag, actuator.speed_lag)
         self.latency_max = max(_LATENCY_MAX * time_scale(config), declared)
@@ -75,3 +74,8 @@ class Limits:
     def braking(self, speed: float) -> float:
         """The acceleration that brings the car to rest and holds it."""
         return clamp(-speed / max(self.period, _SETTLE), self.accel_min, self.accel_max) + 0.0
+
+
+def lead(lag: float, period: float) -> float:
+    """How far ahead a target must lie, in time, for a first-order lag to follow a ramp exactly."""
+    return period / smoothing(period, lag) if lag else period

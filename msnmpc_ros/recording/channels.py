@@ -8,7 +8,7 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.learning.response import LAG_MIN
+from msnmpc_ros.control.estimation.model import LAG_MIN
 from msnmpc_ros.recording.fitting import Data, Fit, Unknown, Values, rms
 from msnmpc_ros.recording.motion import HEADING_NOISE_MIN, Motion, integral, smoothed
 from msnmpc_ros.recording.replay import Replay
@@ -121,7 +121,7 @@ def _with_tyres(fit: Fit, motion: Motion) -> Fit:
     reached = float(np.percentile(np.abs(speed * motion.smooth_yaw_rate()[motion.used]), 98))
     if reached < _GRIP_MIN:
         return fit
-    grip = 'slipperiness', Unknown(1e-3, 10, 0.1), 0.9 * GRAVITY / reached
+    grip = 'inverse_friction', Unknown(1e-3, 10, 0.1), 0.9 * GRAVITY / reached
     anew = ((name, unknown, plain.values[name]) for name, unknown in plain.unknowns.items())
     return fit.extended(*anew, (*compliance, min(0.01, 0.2 * halving)), grip)
 
@@ -170,7 +170,7 @@ def fit_drive(motion: Motion, sent: Series, is_rate: bool, delay: float | None) 
         )
         found = capped.solved().values
         fit = fit.extended(*((name, u, found[name]) for name, u in capped.unknowns.items()))
-    fit = fit.extended(('pull', Unknown(-10, 10, 0.1), 0.0))
+    fit = fit.extended(('accel_disturbance', Unknown(-10, 10, 0.1), 0.0))
     if not is_rate:
         accel = np.gradient(smooth, t)[used]
         fit = _with_limit(fit, 'accel_max', 0.7 * accel.max())

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.learning.guesses import declared
+from msnmpc_ros.control.estimation.declared import declared
 from msnmpc_ros.recording.channels import Channel
 from msnmpc_ros.recording.fitting import Fit, Unknown
 
@@ -158,7 +158,9 @@ def shows_speed_gain(drive: Channel) -> bool:
     fit = drive.fit
     is_sharp = math.hypot(fit.margin('speed_gain'), fit.misfit) < _SPEED_GAIN_MARGIN
     is_plausible = _PLAUSIBLE_GAINS[0] < fit.values['speed_gain'] < _PLAUSIBLE_GAINS[1]
-    return is_sharp and is_plausible and not fit.unknowns.keys() & {'speed_max', 'pull'}
+    return (
+        is_sharp and is_plausible and not fit.unknowns.keys() & {'speed_max', 'accel_disturbance'}
+    )
 
 
 def drive_delay(drive: Channel) -> Estimate:

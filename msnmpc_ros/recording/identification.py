@@ -6,9 +6,9 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.learning import traits
-from msnmpc_ros.control.learning.echo import may_be_echo
-from msnmpc_ros.control.learning.response import Belief
+from msnmpc_ros.control.estimation.model import CarState
+from msnmpc_ros.control.learning import parameters
+from msnmpc_ros.control.learning.open_loop import may_be_open_loop
 from msnmpc_ros.recording import estimates, selection
 from msnmpc_ros.recording.channels import Channel, Steering, fit_drive, fit_steering
 from msnmpc_ros.recording.estimates import Estimate, withheld
@@ -26,21 +26,21 @@ _TRAILING_MIN = 0.05  # s of the turning behind a measured angle that is worth a
 _CMD_MISFIT_MAX = 0.02  # cmd starts from the measured state, so it roughly fits any car
 # Factors on the errors. Rates are fitted with a free angle in each window, which flatters them.
 _HANDICAPS = {'drive': 1.0, 'twist': 1.05, 'rates': 1.3, 'cmd': 1.6}
-_ECHO = (
+_OPEN_LOOP = (
     "The odometry's yaw follows the steering command at once, so it is computed from the command, "
     "as the VESC driver's is, and shows that driver's settings instead of the car. Record the "
     'output of a localiser, and choose it with --topic.'
 )
 _ALLOWED_FOR = {
     'front_compliance': 'understeer',
-    'slipperiness': 'the limit of grip',
+    'inverse_friction': 'the limit of grip',
     'steer_rate_max': 'a limit on the steering rate',
     'steer_max': 'the steering lock',
     'steer_play': 'play in the steering',
     'speed_max': 'a cap on the speed',
     'accel_max': 'a limit on the acceleration',
     'decel_max': 'a limit on the braking',
-    'pull': 'drag or a slope',
+    'accel_disturbance': 'drag or a slope',
     'braking': 'braking with another lag',
 }
 
@@ -74,7 +74,7 @@ def identify(recording: Recording, config: Config) -> Identification:
         found = Identification(withheld('too little of the drive has both commands and odometry'))
     else:
         found = _from_commands(Motion(odometry, used, config), options, config)
-    if recording.steering is not None and _ECHO not in found.warnings:
+    if recording.steering is not None and _OPEN_LOOP not in found.warnings:
         _add_measured_steering(found, recording.steering, odometry, moving, config)
     if len(odometry.t) < len(whole.t):
         start, end = odometry.t[[0, -1]]
@@ -121,7 +121,7 @@ def _fitted_steering(
     fits = [(fit_steering(motion, each.steering, headings, config), each) for each in options]
     turn, commands = min(fits, key=lambda pair: _error(pair[0]) * _HANDICAPS[pair[1].kind])
     notes = []
-    if age > 0 and may_be_echo(_belief(turn), True):
+    if age > 0 and may_be_open_loop(_car(turn), True):
         # A localiser may pass the wheel odometry's twist on beside its own poses.
         headings, age = [motion.yaw], 0.0
         turn = fit_steering(motion, commands.steering, headings, config)
@@ -153,8 +153,8 @@ def _further(found: Identification, pose_age: float, config: Config) -> dict[str
         'learning.extra_speed_delay': is_timed and 'speed_delay' in fitted,
         'learning.braking_lag_factor': 'braking' in fitted,
     }
-    car = _belief(turn, drive)._replace(delay=delay or 0.0, pose_age=pose_age)
-    return {name: v for name, v in traits.parameters(car, config).items() if is_wanted.get(name)}
+    car = _car(turn, drive)._replace(delay=delay or 0.0, pose_age=pose_age)
+    return {name: v for name, v in parameters.to_store(car, config).items() if is_wanted.get(name)}
 
 
 def _within_grip(
@@ -179,16 +179,16 @@ def _error(turn: Channel) -> float:
     return max(rms(data.errors(turn.fit.values)), 3 * data.noise_min)
 
 
-def _belief(*channels: Channel) -> Belief:
+def _car(*channels: Channel) -> CarState:
     values = {name: value for each in channels for name, value in each.fit.values.items()}
-    return Belief(**{name: value for name, value in values.items() if name in Belief._fields})
+    return CarState(**{name: value for name, value in values.items() if name in CarState._fields})
 
 
 def _refusal(
     commands: Commands, options: list[Commands], turn: Channel, drive: Channel, is_timed: bool
 ) -> Identification | None:
     """Return the finding where the fit shows something other than the car."""
-    car = _belief(turn, drive)
+    car = _car(turn, drive)
     is_seen = (
         estimates.is_explained(turn) and turn.fit.margin('steer_gain') < abs(car.steer_gain) / 4
     )
@@ -199,10 +199,10 @@ def _refusal(
         warning = 'The car turns against its steering command: a positive angle must turn it left.'
         return Identification(withheld('the steering turns the wrong way'), warnings=[warning])
     is_sharp = is_timed or turn.fit.margin('delay') < _TRAILING_MIN
-    is_echo = is_seen and is_sharp and not turn.shows_tyres and may_be_echo(car, False)
-    if commands.kind in ('drive', 'twist') and is_echo:
+    is_open_loop = is_seen and is_sharp and not turn.shows_tyres and may_be_open_loop(car, False)
+    if commands.kind in ('drive', 'twist') and is_open_loop:
         reason = "the odometry's yaw is computed from the command"
-        return Identification(withheld(reason), warnings=[_ECHO])
+        return Identification(withheld(reason), warnings=[_OPEN_LOOP])
     return None
 
 

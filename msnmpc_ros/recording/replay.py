@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 
 from msnmpc_ros.arrays import Array
-from msnmpc_ros.control.learning import response
-from msnmpc_ros.control.learning.response import Belief, Chassis
+from msnmpc_ros.control.estimation import model
+from msnmpc_ros.control.estimation.model import CarState, Chassis
 from msnmpc_ros.recording.motion import integral, smoothed
 from msnmpc_ros.recording.series import Series
 
@@ -20,16 +20,25 @@ _UNLIMITED, _DIVERGED = 1e3, 1e6
 # What a fit may vary, and the value that each has otherwise.
 _LIMITS = ('steer_rate_max', 'accel_max', 'decel_max')
 _GIVEN = {'wheelbase': 1.0, **dict.fromkeys(_LIMITS, _UNLIMITED)}
-_TRAITS = (
-    *('steer_lag', 'steer_gain', 'steer_offset', 'steer_play', 'front_compliance', 'slipperiness'),
-    *('speed_lag', 'speed_gain', 'pull', 'braking'),
+_FITTED = (
+    *(
+        'steer_lag',
+        'steer_gain',
+        'steer_offset',
+        'steer_play',
+        'front_compliance',
+        'inverse_friction',
+    ),
+    *('speed_lag', 'speed_gain', 'accel_disturbance', 'braking'),
 )
-_DEFAULTS = _GIVEN | {name: getattr(Belief(), name) for name in _TRAITS} | {'slipperiness': 1e-3}
-_TURNING = ('yaw', 'servo', 'linkage', 'steer_demand', 'sideways', 'yaw_rate')
+_DEFAULTS = (
+    _GIVEN | {name: getattr(CarState(), name) for name in _FITTED} | {'inverse_friction': 1e-3}
+)
+_TURNING = ('yaw', 'servo', 'linkage', 'steer_demand', 'lateral_speed', 'yaw_rate')
 _DRIVING = ('speed', 'speed_demand')
 # With its weight on the rear axle and no inertia, the body understeers but answers at once. At one
 # speed a recording cannot tell the tyres' lag from the servo's, so the fitted lag stands for both.
-_WEIGHT_SHARE, _AGILITY = 0.01, 100.0
+_WEIGHT_SHARE, _INVERSE_INERTIA = 0.01, 100.0
 
 
 class Replay:
@@ -78,8 +87,8 @@ class Replay:
     ) -> Array:
         if fields not in self._rollouts:
             self._rollouts[fields] = _rollout(_step(fields, self._is_rate), len(inputs))
-        traits = np.array([values.get(name, default) for name, default in _DEFAULTS.items()])
-        states = self._rollouts[fields](start, inputs, traits)
+        fitted = np.array([values.get(name, default) for name, default in _DEFAULTS.items()])
+        states = self._rollouts[fields](start, inputs, fitted)
         # In reverse, a trial with much understeer is unstable. It must fit badly, not fail.
         played = np.nan_to_num(states[:, 0], nan=_DIVERGED).clip(-_DIVERGED, _DIVERGED)
         return np.interp(self._t, self.grid, np.append(start[0], played))
@@ -89,34 +98,37 @@ class Replay:
 def _step(fields: tuple[str, ...], is_rate: bool) -> Any:
     """One step of the steering at a given speed, or of the drive."""
     state, inputs = ca.SX.sym('state', len(fields)), ca.SX.sym('inputs', 2)
-    traits = ca.SX.sym('traits', len(_DEFAULTS))
-    named = dict(zip(_DEFAULTS, ca.vertsplit(traits), strict=True))
+    fitted = ca.SX.sym('fitted', len(_DEFAULTS))
+    named = dict(zip(_DEFAULTS, ca.vertsplit(fitted), strict=True))
     is_turning = fields == _TURNING
     chassis = Chassis(
         front_weight_share=_WEIGHT_SHARE,
-        takes_rates=ca.SX(is_rate),
+        takes_accel=ca.SX(is_rate),
+        takes_rate=ca.SX(is_rate),
         is_held=ca.SX(is_turning),
         **{name: named.pop(name) for name in _GIVEN},
     )
     named |= {'speed': inputs[1], **dict(zip(fields, ca.vertsplit(state), strict=True))}
     steer, drive = (inputs[0], 0.0) if is_turning else (0.0, inputs[0])
-    after = response.step(Belief(agility=_AGILITY, **named), chassis, steer, drive, STEP, STEP)
+    after = model.step(
+        CarState(inverse_inertia=_INVERSE_INERTIA, **named), chassis, steer, drive, STEP, STEP
+    )
     result = ca.cse(ca.vertcat(*(getattr(after, name) for name in fields)))
-    return ca.Function('step', [state, inputs, traits], [result])
+    return ca.Function('step', [state, inputs, fitted], [result])
 
 
 def _rollout(step: Any, count: int) -> Callable[[Array, Array, Array], Array]:
     """Return `count` steps in a row. Buffers save converting the arrays, which takes longer."""
     function = step.mapaccum(count)
-    start, inputs, traits = (np.zeros(function.size_in(i)[::-1]) for i in range(3))
+    start, inputs, fitted = (np.zeros(function.size_in(i)[::-1]) for i in range(3))
     states = np.zeros(function.size_out(0)[::-1])
     buffer, evaluate = function.buffer()
-    for index, array in enumerate((start, inputs, traits)):
+    for index, array in enumerate((start, inputs, fitted)):
         buffer.set_arg(index, array.data)
     buffer.set_res(0, states.data)
 
     def play(*arguments: Array, _alive: Any = (function, buffer)) -> Array:
-        start[:], inputs[:], traits[:] = arguments
+        start[:], inputs[:], fitted[:] = arguments
         evaluate()
         return states
 

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.actuation.stage import OutputStage
+from msnmpc_ros.control.actuation.actuation import Actuation
 from msnmpc_ros.control.estimation.estimator import Estimator
 from msnmpc_ros.control.sensing.sensors import Sensors
-from msnmpc_ros.control.signals import Command, Counters, Mode, Odometry, Status
+from msnmpc_ros.control.signals import Command, Controls, Counters, Mode, Odometry, Status
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.leg import Schedule
 from msnmpc_ros.reference.progress import Progress
@@ -36,7 +36,7 @@ class Baseline:
         self._route, self._leg = route, route.legs[0]
         self._period = 1 / config.control_rate
         self._wheelbase = config.vehicle.wheelbase
-        self._estimator, self._output = Estimator(config), OutputStage(config)
+        self._estimator, self._actuation = Estimator(config), Actuation(config)
         self._sensors = Sensors(config)
         self._progress: Progress | None = None
         self._schedule: tuple[float, Schedule] | None = None
@@ -54,9 +54,10 @@ class Baseline:
         self._sensors.on_steering(angle, now)
 
     def tick(self, now: float) -> Command:
-        state = self._estimator.predict(now).state
-        if state is None:
-            return self._output.command(now, None, 0.0, 0.0)
+        estimate = self._estimator.predict(now)
+        if estimate is None:
+            return Command(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        state = estimate.ahead.state
         x, y, yaw, self._speed, self._steer, *slipping = state.tolist()
         if slipping:  # the dynamic model filters and predicts these two as well
             self._lateral_speed, self._yaw_rate = slipping
@@ -66,8 +67,9 @@ class Baseline:
         self._mode = Mode.ARRIVED if arrived else Mode.TRACKING
         accel = -self._speed / self._period if arrived else self._accel(now, x, y, progress.s)
         steer_rate = (self._steer_target((x, y, yaw), accel, progress) - self._steer) / self._period
-        command = self._output.command(now, state, accel, steer_rate, stop=arrived)
-        self._estimator.record(now, command, not arrived)
+        controls = Controls(accel, steer_rate, math.inf if arrived else 0.0)
+        command = self._actuation.command(estimate, controls, self._period, math.inf)
+        self._estimator.sent.record(now, self._actuation.record(command))
         return command
 
     @property

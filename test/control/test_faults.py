@@ -102,7 +102,7 @@ def test_it_waits_with_stop_commands_for_odometry_and_then_for_a_path():
     rig.odometry_link = lambda odometry: []
     rig.run(1)
     assert (rig.mode, rig.driver.status.reason) == ('waiting', 'no odometry yet')
-    assert not any(dataclasses.astuple(rig.command))
+    assert not any(dataclasses.astuple(rig.command)[:6])
     rig.odometry_link = lambda odometry: [odometry]
     rig.car.push(dspeed=3)
     rig.run(2)
@@ -381,10 +381,10 @@ def test_missing_steering_joints_are_blamed_only_while_the_odometry_comes():
     assert rig.told('steering_joints') == 1
 
 
-@pytest.mark.parametrize('method', ['predict', 'record'])
+@pytest.mark.parametrize('method', ['predict', 'follow'])
 def test_an_error_in_the_learner_stops_the_car_and_is_not_raised(method, monkeypatch):
     rig = Rig()
     rig.run(2)
-    monkeypatch.setattr(rig.driver._estimator._learner, method, lambda *_: 1 / 0)
+    monkeypatch.setattr(rig.driver._learner, method, lambda *_: 1 / 0)
     command = [rig.driver.tick(rig.now + rig.period * n) for n in range(2)][-1]
     assert command.accel < 0 and 'ZeroDivisionError' in rig.driver.status.reason

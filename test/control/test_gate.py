@@ -49,24 +49,22 @@ class Garbage(Outing):
         return command
 
     def spoil(self):
-        estimator, ticks = self.driver._estimator, iter(range(10**6))
-        predict, names = estimator.predict, [*CORRUPTIONS]
+        learner, ticks = self.driver._learner, iter(range(10**6))
+        predict, names = learner.predict, [*CORRUPTIONS]
 
-        def garbage(now):
+        def garbage(now, is_held):
             draw = random.Random(f'{self.seed} {next(ticks) * (self.seed % 2)}')
             # One NaN anywhere stops the car at once, so most seeds have none.
             kinds = [name for name in names if name != 'NaN' or self.seed % 5 == 4]
-
-            def spoil(value):
-                return CORRUPTIONS[draw.choice(kinds)](value, draw)
-
-            estimate = predict(now)
-            spoilt = estimate._replace(actuators=corrupted(estimate.actuators, spoil))
-            if self.seed % 3:
-                spoilt.state[3:5] = corrupted(estimate.state[3:5], spoil).clip(-30, 30)
+            sound = predict(now, is_held)
+            spoilt = corrupted(sound, lambda value: CORRUPTIONS[draw.choice(kinds)](value, draw))
+            # A wild pose would only stop the car, and a wild speed keep the solver busy.
+            kept = 3 if self.seed % 3 else 5
+            spoilt.ahead.state[:kept] = sound.ahead.state[:kept]
+            spoilt.ahead.state[3:] = spoilt.ahead.state[3:].clip(-30, 30)
             return spoilt
 
-        estimator.predict = garbage
+        learner.predict = garbage
         return self
 
 

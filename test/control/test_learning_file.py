@@ -82,8 +82,9 @@ def test_other_nodes_sections_and_a_read_only_file_are_kept(saved, tmp_path, mod
     file, text = tmp_path / 'car.yaml', saved[0] + OTHER_NODE
     file.write_text(text)
     file.chmod(mode)
-    outing = drive(file).understand().run(1)
-    outing.driver.close()
+    outing = drive(file)
+    outing.change(steer_offset=0.0)
+    outing.run(4).driver.close()
     assert file.read_text().endswith(OTHER_NODE) and os.listdir(tmp_path) == ['car.yaml']
     is_read_only = mode == 0o444
     assert (file.read_text() == text) == ('read-only' in ' '.join(outing.log)) == is_read_only

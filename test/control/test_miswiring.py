@@ -93,11 +93,15 @@ def test_an_undeclared_offset_of_the_odometry_is_learnt_and_named(preset):
     assert outing.learnt['rear_axle_offset'] == pytest.approx(WHEELBASE[preset] / 2, rel=0.2)
 
 
+@pytest.fixture(scope='module')
+def undisturbed_offset():
+    return Outing('f1tenth').run(6.5).learnt['steer_offset']
+
+
 @pytest.mark.parametrize('field', ['x', 'yaw', 'speed', 'yaw_rate', 'lateral_speed'])
-def test_one_wild_measurement_upsets_nothing(field):
+def test_one_wild_measurement_upsets_nothing(field, undisturbed_offset):
     outing = Outing('f1tenth').run(5)
     wild = iter([2.0 if field in ('x', 'yaw') else 157.0])
-    before = outing.learnt
     outing.misreport(lambda seen: {field: getattr(seen, field) + next(wild, 0.0)}).run(1.5)
     assert outing.errors(since=5).max() < 0.03 and not outing.log
-    assert outing.learnt['steer_offset'] == pytest.approx(before['steer_offset'], abs=0.002)
+    assert outing.learnt['steer_offset'] == pytest.approx(undisturbed_offset, abs=0.002)

@@ -23,6 +23,8 @@ class Learning(Group):
     steer_gain: float = fixed(1.0, '', (0.1, 3), doc=
         "The wheels' angle over the commanded one. Like those below, only where learning starts.")
     steer_play: float = fixed(0.0, 'rad', (0, 0.15), doc='The whole width of the backlash.')
+    steer_motor_lag: float = fixed(0.0, 's', (0, 2), doc=
+        "The time constant of the steering servo's speed. A servo that overshoots has one.")
     steer_dither: float = fixed(0.0, 'rad', (0, 0.2), doc=
         "The width of the dither that f1tenth_gym's coarse servo needs.")
     speed_gain: float = fixed(1.0, '', (0.1, 3), doc='The true speed over the commanded one.')

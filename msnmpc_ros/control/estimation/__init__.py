@@ -1,1 +1,1 @@
-"""Where the car is and how it answers: checks on the odometry, filters and frames."""
+"""The model of the car, the Kalman filter on it, and the prediction over the delay."""

@@ -1,1 +1,1 @@
-"""Learning the car while it drives: its model, the one filter on it, and what is kept of it."""
+"""Identifies the parameters, decides which to accept, probes the car and stores the result."""

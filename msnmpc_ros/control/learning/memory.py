@@ -8,8 +8,9 @@ from pathlib import Path
 
 from msnmpc_ros.config import Config, read_parameter_file
 from msnmpc_ros.config.saving import check_writable, save_parameters, serves_other_nodes
-from msnmpc_ros.control.learning import guesses
-from msnmpc_ros.control.learning.response import Belief
+from msnmpc_ros.control.estimation.declared import declared
+from msnmpc_ros.control.estimation.model import Wiring
+from msnmpc_ros.control.learning.hypotheses import Start
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.errors import InputError
 
@@ -28,9 +29,9 @@ class Memory:
         self._may_write = bool(config.learning.file)
         self._is_refused = False
         self.trouble = ''
-        self.recalled: Belief | None = None
+        self.recalled: Start | None = None
         self.dither = config.learning.steer_dither
-        if config.learning.file and os.path.lexists(self._path):
+        if config.learning.enabled and config.learning.file and os.path.lexists(self._path):
             try:
                 self.recalled = self._read()
             except InputError as error:
@@ -39,7 +40,7 @@ class Memory:
                 fate = 'kept with the ending .unused' if self._may_write else 'left as it is'
                 self.trouble = f'learning.file is not used, and will be {fate}: {error}'
 
-    def keep(self, learnt: dict[str, float]) -> None:
+    def keep(self, learnt: dict[str, float | str]) -> None:
         """Have the file rewritten. All else that is in it stays."""
         if self._may_write:
             self._worker.submit(partial(self._write, learnt), -math.inf)
@@ -50,14 +51,14 @@ class Memory:
         if done is not None:
             self.trouble = f'learning.file cannot be written: {done.error}' if done.error else ''
 
-    def close(self, learnt: dict[str, float]) -> None:
+    def close(self, learnt: dict[str, float | str]) -> None:
         """End the worker, and write the file one last time."""
         self._worker.close()
         if learnt and self._may_write:
             with suppress(OSError, InputError):  # the writes before this one have said so
                 self._write(learnt)
 
-    def _read(self) -> Belief:
+    def _read(self) -> Start:
         values, wheelbase = read_parameter_file(self._path), self._config.vehicle.wheelbase
         text = self._path.read_text(errors='replace')
         if not values or (text.startswith(_HEADING) and _LAST_LINE not in text):
@@ -70,10 +71,13 @@ class Memory:
         stored = self._config.updated(values)
         self.dither = stored.learning.steer_dither
         further = stored.odom.rear_axle_offset - self._config.odom.rear_axle_offset
-        return guesses.declared(stored)._replace(odom_point=further)
+        drive, steer = values.get('actuator.drive_input'), values.get('actuator.steer_input')
+        is_wired = drive not in (None, 'auto') and steer not in (None, 'auto')
+        wiring = Wiring(drive != 'speed', steer == 'rate') if is_wired else None
+        return Start(declared(stored)._replace(odom_point=further), wiring)
 
-    def _write(self, learnt: dict[str, float]) -> None:
-        values = {name: float(f'{value:.5g}') for name, value in learnt.items()}
+    def _write(self, learnt: dict[str, float | str]) -> None:
+        values = {n: v if isinstance(v, str) else float(f'{v:.5g}') for n, v in learnt.items()}
         for name in ('vehicle.mass', 'vehicle.front_weight_share', 'vehicle.wheelbase'):
             values[name] = self._config[name]
         path = self._path

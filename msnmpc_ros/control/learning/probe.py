@@ -1,17 +1,24 @@
-"""A slight weave at the start, without which a straight would teach nothing of the steering."""
+"""The probe signal: a slight weave, without which a straight says nothing of the steering."""
 
 import math
+from typing import NamedTuple
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.control import tuning
 
-_FREQUENCY = 4.0  # rad/s for a wheelbase of 1 m: just above what the controller steers out again
 _OVERTONE = 2.2  # a second frequency tells a delay from a lag
-_SWAY_SMALL, _SWAY = 0.007, 0.013  # m, of the first frequency
 _ANGLE_MAX, _RATE_SHARE = 0.08, 0.25  # rad, and of limits.steer_rate_max
 _START_SHARE, _GROWTH_TIME = 0.15, 0.6  # of the full size, and s
 # Odometry with less noise than this, in m, needs only a share, unless that has failed for so long.
 _NOISY, _LEAST_SHARE, _PATIENCE = 0.006, 0.4, 6.0
-_DURATION_MAX = 20.0  # s
+
+
+class Probing(NamedTuple):
+    """What the actuation is to add to one tick's commands."""
+
+    steer_rate: float = 0.0  # for the steering command that the car is thought to obey
+    accel: float = 0.0  # for the drive command that it is thought to ignore
+    flick: float = 0.0  # rad, for the steering target, while the angle is held
 
 
 class Probe:
@@ -19,22 +26,20 @@ class Probe:
 
     def __init__(self, config: Config) -> None:
         self._wheelbase = config.vehicle.wheelbase
-        self._frequency = _FREQUENCY / self._wheelbase**0.25
+        self._frequency = tuning.PROBE_FREQUENCY / self._wheelbase**0.25
         self._rate_max = min(
             _RATE_SHARE * config.limits.steer_rate_max, _ANGLE_MAX * self._frequency
         )
-        self._sway = _SWAY_SMALL if self._wheelbase < 1 else _SWAY
-        self.time = 0.0
+        self._sway = tuning.PROBE_SWAY[self._wheelbase >= 1]
+        self._accel = tuning.PROBE_ACCEL * (config.actuator.drive_input == 'auto')
+        self._time = 0.0
 
-    @property
-    def is_spent(self) -> bool:
-        return self.time > _DURATION_MAX
-
-    def steer_rate(self, speed: float, noise: float, elapsed: float) -> float:
-        """Move on in time, and return the rate to add. `noise` is that of the positions."""
-        self.time += elapsed
+    def next(self, speed: float, noise: float, elapsed: float) -> Probing:
+        """Move on in time. `noise` is that of the positions."""
+        self._time += elapsed
         size = self._sway * self._frequency**3 * self._wheelbase / (speed * speed + 1e-9)
-        needed = max(noise / _NOISY, _LEAST_SHARE, self.time / _PATIENCE)
-        share = min(_START_SHARE * math.exp(self.time / _GROWTH_TIME), needed, 1.0)
-        phase = self._frequency * self.time
-        return share * min(size, self._rate_max) * (math.cos(phase) - math.cos(_OVERTONE * phase))
+        needed = max(noise / _NOISY, _LEAST_SHARE, self._time / _PATIENCE)
+        share = min(_START_SHARE * math.exp(min(self._time / _GROWTH_TIME, 9.0)), needed, 1.0)
+        phase = self._frequency * self._time
+        wave = math.cos(phase) - math.cos(_OVERTONE * phase)
+        return Probing(share * min(size, self._rate_max) * wave, self._accel * math.cos(phase))

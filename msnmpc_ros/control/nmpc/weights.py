@@ -6,6 +6,7 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.ocp.models.model import SPEED
 from msnmpc_ros.scalars import clamp
 
@@ -13,7 +14,6 @@ from msnmpc_ros.scalars import clamp
 _BLIND, _SIGHTED = 1.5, 3.5
 _RETURN = 0.8  # turning radii in which a crawling car's lateral error falls by a factor of e
 _SHORTEST = 0.02  # turning radii: a shorter horizon is taken to be this long
-_TYRE_PHASE = 1.2  # radians of that oscillation that the tyres may take to settle
 _STIFFER_MAX, _WEIGHT_MAX = 10.0, 1e6
 
 
@@ -25,6 +25,9 @@ def scheduled(config: Config, speed: float, x_ref: Array) -> Config:
         # Steering acts with the square of the speed, while real tyres answer no faster.
         steer_rate += weights.lateral_jerk * (speed**2 / wheelbase) ** 2
     changes = {'weights.steer_rate': steer_rate} if steer_rate != weights.steer_rate else {}
+    if config.limits.lateral_jerk_max:  # or the plan would count on steering that the gate cuts
+        fastest = Limits(config).rate_for(config.limits.lateral_jerk_max, speed)
+        changes['limits.steer_rate_max'] = clamp(fastest, 0.001, config.limits.steer_rate_max)
 
     duration = config.horizon.step * config.horizon.intervals
     pace = float(np.abs(x_ref[:, SPEED]).mean())
@@ -48,14 +51,6 @@ def scheduled(config: Config, speed: float, x_ref: Array) -> Config:
     return (
         config.updated({n: min(v, _WEIGHT_MAX) for n, v in changes.items()}) if changes else config
     )
-
-
-def calm_enough(config: Config, speed: float, tyre_time: float) -> float:
-    """Return the weights.steer_rate under which the kinematic model waits for tyres this slow."""
-    weights, frequency = config.weights, _TYRE_PHASE / (tyre_time + 1e-9)
-    needed = weights.position / frequency**6 - weights.lateral_jerk
-    needed *= (speed**2 / config.vehicle.wheelbase) ** 2
-    return clamp(needed, weights.steer_rate, _WEIGHT_MAX)
 
 
 def _crawling(config: Config, speed: float, duration: float) -> tuple[float, float, float]:

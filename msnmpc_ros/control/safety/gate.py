@@ -41,7 +41,7 @@ class Gate:
         self._seen: Motion | None = None
         self._turn = 0.0  # the steering angle that the measured yaw rate stands for
         self._angle_offset = 0.0  # by how much the steering targets are known to exceed that
-        self._hold = 0.0  # from -1 to 1: how hard, and which way, it may push against a slope
+        self._target_hold, self._accel_hold = _Hold(HOLDING_SPEED_MAX), _Hold(_HOLDING_ACCEL_MAX)
         self._ramp = 0.0  # m/s: the bound on a target that is above the allowed speed
         self._slowest = math.inf  # m/s in this stop
         self._time = self._moving_at = self._pushed_at = 0.0
@@ -60,7 +60,7 @@ class Gate:
             self._follow_speed(seen)
             self._follow_steering(seen)
             self._follow_direction(seen, allowed)
-        self._follow_hold(seen, allowed)
+        self._follow_holds(now, seen, allowed)
         self._seen, self._was_stop = seen, not allowed
 
         steer_rate, steer, steer_target = self._steering(wanted, seen, elapsed)
@@ -114,25 +114,23 @@ class Gate:
             self._slowest = math.inf
         self._slowest = min(self._slowest, abs(seen.speed) + most - least)
 
-    def _follow_hold(self, seen: Motion | None, allowed: float) -> None:
-        """A push at rest is allowed if the car came to rest under it, or rolls against it."""
+    def _follow_holds(self, now: float, seen: Motion | None, allowed: float) -> None:
         if seen is None or self._seen is None or self._is_in_doubt:
-            self._hold = 0.0
+            self._target_hold.size = self._accel_hold.size = 0.0
             return
-        pushes = self.sent.speed_target / HOLDING_SPEED_MAX, self.sent.accel / _HOLDING_ACCEL_MAX
-        hold, moved = self._hold, seen.odometer - self._seen.odometer
-        if not (allowed or self._was_stop):
-            hold = _HOLD_SPARE * max(pushes, key=abs)
-        elif self._was_stop and max(push * seen.speed for push in pushes) > 0:
-            self._pushed_at = self._time
-        if hold * seen.speed > 0 and abs(seen.speed) > 2 * AT_REST:
-            hold = 0.0
-        elif hold * moved > 0:
-            used = min(abs(hold), max(push * math.copysign(1, hold) for push in pushes))
-            hold = math.copysign(max(used - abs(moved) / _HOLD_LOST, 0.0), hold)
-        elif self._time - self._pushed_at > self._limits.latency_max:  # or it is our own doing
-            hold -= moved / _HOLD_GAINED
-        self._hold = clamp(hold, -1.0, 1.0)
+        pushes = self.sent.speed_target, self.sent.accel
+        if self._was_stop and max(push * seen.speed for push in pushes) > 0:
+            self._pushed_at = now
+        is_ours = now - self._pushed_at < self._limits.latency_max
+        for hold, push in zip((self._target_hold, self._accel_hold), pushes, strict=True):
+            if not self._was_stop and (not allowed or abs(seen.speed) < 2 * AT_REST):
+                hold.take_over(push)
+            hold.follow(
+                hold.size if allowed else push,
+                seen.speed,
+                seen.odometer - self._seen.odometer,
+                is_ours,
+            )
 
     def _steering(
         self, wanted: Command, seen: Motion | None, elapsed: float
@@ -143,7 +141,7 @@ class Gate:
         bound = limits.angle_for(_STEERING_SHARE * limits.lateral_accel_max, speed)
         offset = clamp(self._angle_offset, -bound, bound)
         fastest = limits.rate_for(limits.lateral_jerk_max, speed)
-        step = fastest * elapsed + limits.steer_dither
+        step = fastest * elapsed
 
         def angle(value: float, last: float) -> float:
             value = clamp(value if math.isfinite(value) else last, offset - bound, offset + bound)
@@ -178,7 +176,7 @@ class Gate:
         if seen and abs(speed) > ROLLING:
             ramp = max(ramp, min(abs(last), TWIST_CREEP))
         ramp = math.copysign(ramp, last) if ramp > 0 and last * speed > 0 else 0.0
-        self._ramp, hold = max(self._ramp, top), HOLDING_SPEED_MAX * self._hold
+        self._ramp, hold = max(self._ramp, top), self._target_hold.size
         low = min(max(min(-top, ramp), limits.speed_min), hold)
         return low, min(max(top, ramp, hold), limits.speed_max)
 
@@ -202,8 +200,32 @@ class Gate:
         most = -speed / limits.period
         least = most if seen is None else -speed / _SETTLING * (seen.speed * speed > 0)
         least = clamp(least, -limits.braking_min, limits.braking_min)
-        hold = _HOLDING_ACCEL_MAX * self._hold * (least * self._hold >= 0)
+        hold = self._accel_hold.size * (least * self._accel_hold.size >= 0)
         return min(least, most) + min(hold, 0.0), max(least, most) + max(hold, 0.0)
+
+
+class _Hold:
+    """How hard, and which way, one output may push against a slope."""
+
+    def __init__(self, most: float) -> None:
+        self._most, self.size = most, 0.0
+
+    def take_over(self, push: float) -> None:
+        """A stop may go on with the push under which the car came to rest."""
+        if push * self.size < 0 or _HOLD_SPARE * abs(push) > abs(self.size):
+            self.size = _HOLD_SPARE * push
+
+    def follow(self, push: float, speed: float, moved: float, is_ours: bool) -> None:
+        """Rolling against the hold allows more, unless we caused it. Moving with it allows less."""
+        size = self.size
+        if size * speed > 0 and abs(speed) > 2 * AT_REST:
+            size = 0.0
+        elif size * moved > 0:
+            used = clamp(push / size, 0.0, 1.0) * abs(size)
+            size = math.copysign(max(used - self._most * abs(moved) / _HOLD_LOST, 0.0), size)
+        elif not is_ours:
+            size -= self._most * moved / _HOLD_GAINED
+        self.size = clamp(size, -self._most, self._most)
 
 
 class _Recent:

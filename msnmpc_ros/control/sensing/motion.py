@@ -32,6 +32,7 @@ class Motion(NamedTuple):
     sideways_noise: float  # the most that noise adds to that
     odometer: float  # m forwards by the poses; their noise does not move it
     is_at_rest: bool  # by the speed and by the poses
+    is_standing: bool  # and the poses have stayed the same for a while
     is_direction_proven: bool  # the car has been seen to go the way that it was told
     is_backwards: bool  # it went the other way; `speed` and `odometer` are turned round to match
 
@@ -42,7 +43,8 @@ class MotionWatch:
     def __init__(self) -> None:
         self.motion: Motion | None = None
         self._direction = _DirectionCheck()
-        self._distance = self._odometer = self._moved_at = 0.0
+        self._distance = self._odometer = 0.0
+        self._moved_at = -math.inf
         self._sideways = self._rough_speed = self._pose_speed = self._miss = self._noise = 0.0
 
     def shift_clock(self, shift: float) -> None:
@@ -72,19 +74,19 @@ class MotionWatch:
         # Some wheel sensors read zero at a low speed.
         speed = self._pose_speed if rolls and seen.speed == 0 else seen.speed
         is_at_rest = abs(speed) < AT_REST and not rolls
-        if is_at_rest and seen.stamp - self._moved_at > _STANDING_TIME:
-            speed = 0.0
+        is_standing = is_at_rest and seen.stamp - self._moved_at > _STANDING_TIME
         check = self._direction
         sign = -1 if check.is_backwards else 1
         self.motion = Motion(
             seen,
             max(now - seen.stamp, 0.0),
-            sign * speed,
+            0.0 if is_standing else sign * speed,
             yaw_rate,
             seen.lateral_speed or self._sideways,
             _PLAY_NOISES * self._noise / (1.0 if seen.lateral_speed else _POSE_SPEED_TIME),
             self._odometer,
             is_at_rest,
+            is_standing,
             check.is_proven,
             check.is_backwards,
         )

@@ -26,8 +26,9 @@ class Measurement(NamedTuple):
     has_speed: bool
     has_yaw_rate: bool
     follows: bool = True  # the one before it, with no gap or jump
+    has_leapt: bool = False  # further from that one than the car can have moved
     steering: tuple[float, float] | None = None  # the time and angle of a steering sensor
-    is_at_rest: bool = False
+    is_standing: bool = False  # at rest, with poses that have stayed the same for a while
     refutes_the_past: bool = False  # it shows that the twist has been wrong
 
 
@@ -84,9 +85,8 @@ class OdometryCheck:
         if before and is_spike:
             twist = before.speed, before.yaw_rate, before.lateral_speed
             odometry = Odometry(odometry.stamp, *_pose(odometry), *twist, odometry.frame)
-        follows = before is not None
-        if before and self._is_leap(before, odometry):
-            follows = False
+        has_leapt = before is not None and self._is_leap(before, odometry)
+        if before and has_leapt:
             # One pose may be wild. There is time to wait for the next, which tells.
             if not self._leap and odometry.stamp - before.stamp < self._config.odom.timeout / 2.5:
                 self._leap = odometry
@@ -94,7 +94,8 @@ class OdometryCheck:
             before = self._leap if self._leap and not self._is_leap(self._leap, odometry) else None
         self.newest, self._leap = odometry, None
         self._check(before, odometry)
-        return self._measurement(before, odometry, is_spike, follows)
+        measured = self._measurement(before, odometry, is_spike)
+        return measured._replace(follows=False, has_leapt=True) if has_leapt else measured
 
     def _check(self, before: Odometry | None, odometry: Odometry) -> None:
         self._speed.take(odometry)
@@ -109,9 +110,7 @@ class OdometryCheck:
             self._speed.compare(before, odometry)
         self._yaw_rate.compare(before, odometry)
 
-    def _measurement(
-        self, before: Odometry | None, seen: Odometry, is_spike: bool, follows: bool
-    ) -> Measurement:
+    def _measurement(self, before: Odometry | None, seen: Odometry, is_spike: bool) -> Measurement:
         has_speed, yaw_rate = self._speed.is_usable, seen.yaw_rate
         if self._yaw_rate.fault:
             yaw_rate = self._yaw_rate.from_poses
@@ -130,7 +129,7 @@ class OdometryCheck:
             seen.lateral_speed - offset * yaw_rate if has_lateral else 0.0,
             seen.frame,
         )
-        return Measurement(at_axle, has_speed and not is_spike, has_yaw_rate, follows)
+        return Measurement(at_axle, has_speed and not is_spike, has_yaw_rate, before is not None)
 
     def _is_spike(self, before: Odometry, after: Odometry) -> bool:
         change = max(

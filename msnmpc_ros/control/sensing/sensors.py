@@ -53,11 +53,13 @@ class Sensors:
             return None
         seen = measured.odometry
         motion = self._watch.observe(seen, now, measured.follows, self.asked)
+        refutes_the_past = any(alert not in known for alert in self._check.faults)
         return measured._replace(
             has_speed=measured.has_speed and (seen.speed != 0 or motion.is_at_rest),
             steering=self._steering_at(seen.stamp),
-            is_at_rest=motion.is_at_rest,
-            refutes_the_past=any(alert not in known for alert in self._check.faults),
+            is_standing=motion.is_standing,
+            follows=measured.follows and not refutes_the_past,
+            refutes_the_past=refutes_the_past,
         )
 
     @property

@@ -49,14 +49,14 @@ class CommandHistory:
         for time in (now - _LONG_AGO, now):
             self.record(time, Command(0.0, 0.0, 0.0, 0.0, speed_target, steer_target))
 
-    def integrals(self, channel: int, start: float, offsets: Array) -> Array:
-        """Return a command's integral up to each of `start + offsets`.
+    def integrals(self, channel: int, times: Array) -> Array:
+        """Return a command's integral up to each of these times.
 
         The channels are 0 for the steering and 1 for the drive, plus 2 for their rates.
         """
         rows = self._count + 1
-        times, areas = self._table[0, :rows], self._table[channel + 1, :rows]
-        found: Array = np.interp(offsets + (start - self._origin), times, areas)
+        sent_at, areas = self._table[0, :rows], self._table[channel + 1, :rows]
+        found: Array = np.interp(times - self._origin, sent_at, areas)
         return found
 
     def _extended(self, elapsed: float) -> list[float]:

@@ -1,19 +1,18 @@
-"""A belief in the words of the parameters: for the diagnostics, the file and the optimiser."""
+"""The identified car in the words of the parameters, for the diagnostics and the file."""
 
 import math
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import PARAMETERS, Config
-from msnmpc_ros.control.learning.response import AT, LAG_MIN, STIFF, Belief
-from msnmpc_ros.control.nmpc.weights import calm_enough
+from msnmpc_ros.control.estimation.model import AT, LAG_MIN, CarState
 from msnmpc_ros.scalars import clamp
 
 _STIFFEST = 30  # times the declared cornering stiffness
 _SURE = 4.0  # standard deviations
 
 
-def parameters(car: Belief, config: Config) -> dict[str, float]:
-    """Return the values under which learning would start from this belief."""
+def to_store(car: CarState, config: Config) -> dict[str, float]:
+    """Return the values under which learning would start from this car."""
     steer_lag, speed_lag = (lag * (lag > LAG_MIN) for lag in (car.steer_lag, car.speed_lag))
     values = {
         'actuator.delay': car.delay,
@@ -21,6 +20,7 @@ def parameters(car: Belief, config: Config) -> dict[str, float]:
         'actuator.speed_lag': speed_lag,
         'actuator.steer_offset': car.steer_offset,
         'learning.steer_gain': car.steer_gain,
+        'learning.steer_motor_lag': car.motor_lag,
         'learning.steer_play': car.steer_play,
         'learning.speed_gain': car.speed_gain,
         'learning.extra_speed_delay': car.speed_delay - car.delay,
@@ -32,7 +32,7 @@ def parameters(car: Belief, config: Config) -> dict[str, float]:
     return {**_within_bounds(values), **tyres(car, config)}
 
 
-def tyres(car: Belief, config: Config) -> dict[str, float]:
+def tyres(car: CarState, config: Config) -> dict[str, float]:
     """Return the dynamic model's figures. The mass is as declared: only ratios to it show."""
     given = config.vehicle
     front, rear = given.mass * given.front_weight_share, given.mass * (1 - given.front_weight_share)
@@ -43,36 +43,14 @@ def tyres(car: Belief, config: Config) -> dict[str, float]:
     values = {
         'vehicle.cornering_stiffness_front': stiffness[0],
         'vehicle.cornering_stiffness_rear': stiffness[1],
-        'vehicle.friction': 1 / car.slipperiness,
+        'vehicle.friction': 1 / car.inverse_friction,
         'vehicle.cog_height': car.cog_height,
-        'vehicle.yaw_inertia': front * rear / given.mass * given.wheelbase**2 / car.agility,
+        'vehicle.yaw_inertia': front * rear / given.mass * given.wheelbase**2 / car.inverse_inertia,
     }
     return _within_bounds(values)
 
 
-def for_planning(car: Belief, understeer: float, config: Config) -> Config:
-    """Return the optimiser's settings: the tyres, and how much of the steering reaches the road."""
-    reach = min(abs(car.steer_gain) / understeer, 1.0)
-    if config.vehicle.model == 'dynamic':
-        compliance = min(car.front_compliance, car.rear_compliance)
-        grippy = compliance / math.hypot(compliance, STIFF) * car.slipperiness
-        changes = tyres(car._replace(slipperiness=grippy + 1e-9), config)
-    else:
-        settling = abs(car.speed) * (car.front_compliance + car.rear_compliance)
-        changes = {'weights.steer_rate': calm_enough(config, car.speed, settling)}
-    changes['limits.steer_max'] = max(reach * config.limits.steer_max, 0.01)
-    changes['limits.steer_rate_max'] = max(reach * config.limits.steer_rate_max, 0.001)
-    return config.updated(changes)
-
-
-def coasting_lag(car: Belief, takes_rates: bool, before: float) -> float:
-    """Return the drive's lag when told to stop, or `before` if that is near enough."""
-    # On the long side: stopping short is made up for, but the car cannot come back.
-    lag = 0.0 if takes_rates else 1.15 * car.speed_lag * math.exp(max(car.braking, 0.0))
-    return min(lag, 5.0) if abs(lag - before) > 0.04 + 0.08 * before else before
-
-
-def beliefs(car: Belief, config: Config) -> dict[str, float]:
+def to_show(car: CarState, config: Config) -> dict[str, float]:
     """Return what the diagnostics show."""
     names = 'delay steer_lag speed_lag steer_gain steer_offset steer_play speed_gain heading_bias'
     return {
@@ -81,11 +59,11 @@ def beliefs(car: Belief, config: Config) -> dict[str, float]:
         'side_slip': car.rear_compliance,
         'pose_age': car.pose_age,
         'rear_axle_offset': config.odom.rear_axle_offset + car.odom_point,
-        'slope_accel': car.pull,
+        'slope_accel': car.accel_disturbance,
     }
 
 
-def disagreements(car: Belief, covariance: Array, config: Config) -> dict[str, str]:
+def disagreements(car: CarState, covariance: Array, config: Config) -> dict[str, str]:
     """Return a sentence for each declared value that the car clearly contradicts, by its name."""
     actuator, found = config.actuator, {}
     late = actuator.delay + actuator.steer_lag

@@ -1,0 +1,51 @@
+"""What the drive needs at and near rest: a push to move off, or holding on a slope."""
+
+import math
+
+from msnmpc_ros.control.estimation.estimator import Estimate
+from msnmpc_ros.control.limits import ROLLING, STARTING_OFFER
+from msnmpc_ros.scalars import smoothing
+
+_ASKED = 0.08  # m that a free car would have moved by, before one that stands counts as stuck
+_OFFER_RATE = 0.8  # m/s^2 at which the offer to a stuck car grows
+_SLOPE, _SLOPE_TIME = 0.3, 0.5  # m/s^2 that are no noise, and s for which they must last
+_CREEP, _CREEP_TIME = 0.02, 2.0  # m/s that are left so long after a stop
+
+
+class Standstill:
+    """Follows the commands and the estimate, tick by tick."""
+
+    def __init__(self) -> None:
+        self.is_stuck = self.needs_holding = False
+        self._waited = self._asked = self._offer = 0.0
+        self._sloping = self._stopped = self._creep = 0.0
+
+    def observe(
+        self, estimate: Estimate, target: float, is_driving: bool, stands: bool, elapsed: float
+    ) -> None:
+        car = estimate.car
+        self._waited = self._waited + elapsed if is_driving and stands else 0.0
+        is_due = self._waited > car.speed_delay + car.speed_lag
+        self._asked = self._asked + elapsed * abs(target) if is_due else 0.0
+        self.is_stuck = self._asked > _ASKED
+        # At one steady speed, a weak motor passes for a slope.
+        doubt = estimate.slope_doubt * (self._sloping < _SLOPE_TIME)
+        is_sloping = abs(car.accel_disturbance) > _SLOPE + doubt
+        self._sloping = self._sloping + elapsed if is_sloping else 0.0
+        is_slow = not is_driving and abs(car.speed) < ROLLING
+        self._stopped = self._stopped + elapsed if is_slow else 0.0
+        self._creep += smoothing(elapsed, 0.5) * (
+            car.speed * (is_slow and not stands) - self._creep
+        )
+        settled = self._stopped > _CREEP_TIME + car.speed_delay + 3 * car.speed_lag
+        creeps = settled and (self.needs_holding or abs(self._creep) > _CREEP)
+        self.needs_holding = self._sloping > _SLOPE_TIME or creeps
+
+    def with_offer(self, target: float, speed: float, accel: float, elapsed: float) -> float:
+        """Raise the target until a motor that ignores small ones starts, and until it has."""
+        if self.is_stuck and accel * self._offer >= 0:
+            size = max(abs(self._offer), abs(target)) + _OFFER_RATE * elapsed
+            self._offer = math.copysign(min(size, STARTING_OFFER), accel)
+        elif accel * self._offer <= 0 or abs(speed) > abs(self._offer):
+            self._offer = 0.0
+        return self._offer if abs(self._offer) > abs(target) else target

@@ -1,0 +1,65 @@
+"""Moves the parameters that drive the car towards the identified ones, on evidence alone."""
+
+import numpy as np
+
+from msnmpc_ros.arrays import Array
+from msnmpc_ros.config import Config
+from msnmpc_ros.control import tuning
+from msnmpc_ros.control.estimation.estimator import Estimator
+from msnmpc_ros.control.estimation.model import AT, MOVING, PARAMETERS
+from msnmpc_ros.control.learning.hypotheses import Hypothesis, column
+from msnmpc_ros.scalars import clamp, smoothing
+
+_USUAL_TIME = 0.5  # s over which the errors are averaged, to scale their difference
+_CHANNELS = 5  # that odometry usually has
+_STEP_MAX = 2.0  # the most evidence that one measurement gives, however wild it is
+
+
+class Acceptance:
+    """Each filter predicts a measurement before it sees it, so their errors are a fair test."""
+
+    def __init__(self, estimator: Estimator, config: Config) -> None:
+        self._estimator, self._rates_max = estimator, column('rate_max', config, np.inf)
+        self._evidence = self._lasted = self._usual = 0.0
+        self.has_accepted = False
+
+    def start_from(self, hypothesis: Hypothesis) -> None:
+        """Use these parameters, until others have proved better."""
+        bank = self._estimator.bank
+        bank.means[0, PARAMETERS], bank.wirings[0] = hypothesis.car[PARAMETERS], hypothesis.wiring
+        bank.means[0, AT.steer_disturbance] = 0.0
+        self._estimator.select(list(range(len(bank.means))))
+        self._evidence, self.has_accepted = 0.0, False
+
+    def observe(self, errors: Array, best: int, span: float) -> None:
+        """A CUSUM test: the time before the hypothesis got ahead does not count against it."""
+        self._usual += smoothing(span, _USUAL_TIME) * (errors.item(0) - self._usual)
+        lead = _CHANNELS / 2 * (errors.item(0) - errors.item(best)) / (self._usual + 1e-12)
+        kept = 1 - smoothing(span, tuning.EVIDENCE_MEMORY)
+        self._evidence = max(kept * self._evidence + clamp(lead, -_STEP_MAX, _STEP_MAX), 0.0)
+
+    def review(self, best: int, elapsed: float, is_early: bool, is_told: bool) -> None:
+        """Take one step towards the hypothesis in the bank's row `best`, if it has earned that."""
+        bank = self._estimator.bank
+        needed = tuning.DISPROVED if is_told and not self.has_accepted else tuning.BETTER
+        is_better = self._evidence > needed and bank.wirings[best] == bank.wirings[0]
+        self._lasted = self._lasted + elapsed if is_better else 0.0
+        if is_better and (is_early or self._lasted >= tuning.LASTING):
+            reach = self._rates_max * elapsed * (tuning.EARLY_RATE if is_early else 1.0)
+            share = (reach / (np.abs(bank.means[best] - bank.means[0]) + 1e-12)).min()
+            self.accept(best, min(share, 1.0))
+
+    def accept(self, best: int, share: float) -> None:
+        """The motion and the disturbances move along, so that they stay consistent."""
+        bank = self._estimator.bank
+        bank.means[0] += share * (bank.means[best] - bank.means[0])
+        self._evidence, self.has_accepted = (1 - share) * self._evidence, True
+        if bank.wirings[best] != bank.wirings[0]:
+            bank.wirings[0] = bank.wirings[best]
+            bank.covariances[0, :MOVING, :MOVING] = bank.covariances[best, :MOVING, :MOVING]
+            self._estimator.select(list(range(len(bank.means))))
+
+    def withdraw(self) -> None:
+        """The car was not obeying, so the hypotheses go back to the parameters in use."""
+        bank = self._estimator.bank
+        bank.means[1:], self._evidence = bank.means[0], 0.0

@@ -1,0 +1,231 @@
+"""The filters that identify the parameters. This is where it is settled what the car obeys."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msnmpc_ros.arrays import Array
+from msnmpc_ros.config import Config
+from msnmpc_ros.control import tuning
+from msnmpc_ros.control.estimation.estimator import Estimator
+from msnmpc_ros.control.estimation.model import (
+    AT,
+    LAG_MIN,
+    MOVING,
+    PARAMETERS,
+    SIZE,
+    CarState,
+    Wiring,
+)
+from msnmpc_ros.control.limits import time_scale
+
+_SLUGGISH = 0.0, 1.0, 0.03  # s: a steering that is all lag, which no timing above would find
+_CLOSE = 3.0  # evidence within which another hypothesis may yet be right
+_STORED_DOUBT = 0.3  # share of the usual doubt that stored values have
+_LATENCY = [AT.delay, AT.steer_lag, AT.pose_age]
+_TYRES = [AT.front_compliance, AT.rear_compliance]
+
+
+class Start(NamedTuple):
+    """What is known of the car before it is driven."""
+
+    car: CarState
+    wiring: Wiring | None = None  # where learning.file has it
+
+    @property
+    def is_told(self) -> bool:
+        """Whether somebody has said, or a file has stored, how late the steering is."""
+        return bool(self.car.delay + self.car.steer_lag > 0 or self.wiring)
+
+
+class Hypothesis(NamedTuple):
+    car: CarState
+    wiring: Wiring
+    score: float  # the logarithm of its weight
+
+
+def candidates(start: Start, config: Config) -> list[Hypothesis]:
+    """Return the hypotheses to start from, the one to drive with first."""
+    drive, steer, scale = (
+        config.actuator.drive_input,
+        config.actuator.steer_input,
+        time_scale(config),
+    )
+    wirings = [
+        Wiring(accel, rate)
+        for accel, rate in ((False, False), (True, True), (True, False), (False, True))
+        if drive in ('auto', 'speed') or accel
+        if drive != 'speed' or not accel
+        if steer in ('auto', 'rate' if rate else 'angle')
+    ]
+    if start.wiring in wirings:
+        return [Hypothesis(start.car, start.wiring, 0.0)]
+
+    def timed(delay: float, steer_lag: float, speed_lag: float) -> CarState:
+        speed_lag = start.car.speed_lag or speed_lag
+        return start.car._replace(
+            delay=delay, speed_delay=delay, steer_lag=steer_lag, speed_lag=speed_lag
+        )
+
+    usual, prompt, late = (timed(*(scale * t for t in timing)) for timing in tuning.TIMINGS)
+    told = start.car._replace(speed_lag=usual.speed_lag)
+    if config.vehicle.model == 'kinematic':  # tyres that do not slip, as a simulator's may be
+        prompt = (told if start.is_told else prompt)._replace(front_compliance=0, rear_compliance=0)
+    # Whoever has turned on an output with targets most likely has a car that reads it.
+    sends_targets = config.output.twist != 'none' or config.output.ackermann
+    found = []
+    for wiring in wirings:
+        is_mixed = wiring.takes_accel != wiring.takes_rate
+        cars = [usual] if is_mixed else [prompt, late]
+        if wiring == wirings[0]:
+            cars = [usual, prompt, late, timed(*_SLUGGISH)]
+        score = -tuning.UNLIKELY * (is_mixed + 2 * (sends_targets and any(wiring)))
+        if start.is_told:
+            found.append(Hypothesis(told, wiring, score))
+            cars, score = [car for car in cars if car is not usual], score - tuning.UNLIKELY
+        found += [Hypothesis(car, wiring, score) for car in cars]
+        mirrored = (told if start.is_told else usual)._replace(steer_gain=-usual.steer_gain)
+        found.append(Hypothesis(mirrored, wiring, score - tuning.UNLIKELY))
+    return found
+
+
+def column(name: str, config: Config, otherwise: float = 0.0) -> Array:
+    """Return a column of tuning.PARAMETERS as a whole state, with its lengths in metres."""
+    values = np.full(SIZE, otherwise)
+    values[PARAMETERS] = [getattr(tuning.PARAMETERS[f], name) for f in AT._fields[PARAMETERS]]
+    if name != 'relative_doubt':
+        values[[AT.cog_height, AT.odom_point]] *= config.vehicle.wheelbase
+    return values
+
+
+def prior(hypothesis: Hypothesis, config: Config) -> Array:
+    """Return the covariance of a hypothesis's parameters."""
+    car, wiring, _ = hypothesis
+    doubts = column('doubt', config) + column('relative_doubt', config) * np.abs(np.array(car))
+    doubts[AT.steer_offset] *= not wiring.takes_rate  # an angle that was turned earlier, no more
+    doubts[AT.motor_lag] = tuning.MOTOR_LAG_DOUBT * car.steer_lag * (not wiring.takes_rate)
+    matrix = np.diag(doubts**2)
+    share, least = tuning.COMMON_TYRE_DOUBT
+    matrix[np.ix_(_TYRES, _TYRES)] += (share * car.rear_compliance + least) ** 2
+    delays = slice(AT.delay, AT.speed_delay + 1)
+    matrix[delays, delays] += (tuning.COMMON_DELAY_DOUBT * time_scale(config)) ** 2
+    if config.vehicle.model == 'dynamic' and not config.estimator.tyre_learning:
+        tyres = slice(AT.front_compliance, AT.inverse_inertia + 1)
+        matrix[tyres] = matrix[:, tyres] = 0.0
+    return matrix
+
+
+class Hypotheses:
+    """Rows 1 and up of the estimator's bank, and the evidence for each."""
+
+    def __init__(self, estimator: Estimator, config: Config) -> None:
+        self._estimator, self._config = estimator, config
+        self._scores = np.zeros(0)
+        self.bounds: tuple[Array, Array] | None = None
+        self.age = 0.0  # s of driving that they have been judged on
+
+    def spawn(self, start: Start, config: Config) -> None:
+        """Forget what was identified, and let the candidates compete from the present motion on."""
+        found, estimator = candidates(start, config), self._estimator
+        estimator.select([0] * (1 + len(found)))
+        bank, heading_bias = estimator.bank, estimator.car.heading_bias
+        for row, hypothesis in enumerate(found, 1):
+            bank.means[row, PARAMETERS] = hypothesis.car[PARAMETERS]
+            bank.means[row, AT.yaw] += heading_bias - hypothesis.car.heading_bias
+            bank.wirings[row] = hypothesis.wiring
+            bank.covariances[row] += prior(hypothesis, self._config) * (
+                _STORED_DOUBT**2 if len(found) == 1 else 1.0
+            )
+            if hypothesis.wiring.takes_rate:  # it may stand at any angle
+                steering = slice(AT.servo, AT.steer_demand + 1)
+                bank.covariances[row, steering, steering] += 0.05**2
+        bank.means[1:, AT.yaw] += bank.means[1:, AT.drift_yaw]
+        bank.means[1:, AT.steer_disturbance] = bank.means[1:, AT.drift_yaw] = 0.0
+        bank.covariances[1:, AT.drift_yaw] = bank.covariances[1:, :, AT.drift_yaw] = 0.0
+        bank.means[1:, AT.steer_demand] = bank.means[1:, AT.servo]
+        bank.means[1:, AT.speed_demand] = bank.means[1:, AT.speed]
+        bank.variances[1:, : AT.yaw + 1] += 0.1
+        estimator.noise.restart()
+        self._scores, self.age = np.array([hypothesis.score for hypothesis in found]), 0.0
+        self._keep(list(range(len(found))))
+
+    def drop(self) -> None:
+        """Leave the state filter alone in the bank."""
+        self._keep([])
+
+    def observe(self, log_likelihoods: Array, span: float) -> None:
+        self._scores += log_likelihoods[1:]
+        self.age += span
+
+    def prune(self) -> None:
+        """Drop those that are beaten. The best that steers the right way always stays."""
+        if self.age > tuning.GRACE and len(self._scores) > 1:
+            rows = np.flatnonzero(self._scores > self._scores[self.best - 1] - tuning.BEATEN)
+            if len(rows) < len(self._scores):
+                self._keep(rows.tolist())
+
+    def keep_best(self) -> None:
+        self._keep([self.best - 1])
+
+    @property
+    def best(self) -> int:
+        """The bank's row of the likeliest hypothesis that steers the right way."""
+        return 1 + int(np.where(self._gains > 0, self._scores, -np.inf).argmax())
+
+    @property
+    def car(self) -> CarState:
+        return CarState._make(self._estimator.bank.means[self.best].tolist())
+
+    @property
+    def is_decided(self) -> bool:
+        """Whether every hypothesis of another wiring is well behind the best."""
+        wirings, best = self._estimator.bank.wirings, self.best
+        is_other = (self._gains < 0) | [wiring != wirings[best] for wiring in wirings[1:]]
+        return bool((self._scores[is_other] < self._scores[best - 1] - tuning.DECIDED).all())
+
+    def rules_out(self, wiring: Wiring) -> bool:
+        """Whether every hypothesis with this wiring is well behind the best."""
+        is_its = [own == wiring for own in self._estimator.bank.wirings[1:]]
+        return bool((self._scores[is_its] < self._scores[self.best - 1] - tuning.DECIDED).all())
+
+    @property
+    def mirrored(self) -> int | None:
+        """The row of steering that turns the wrong way, if that explains the car far better."""
+        top = int(self._scores.argmax())
+        leads = self._scores[top] > self._scores[self.best - 1] + tuning.MIRRORED
+        return top + 1 if leads and -1.8 < self._gains[top] < -0.45 else None
+
+    def doubts(self) -> tuple[float, float]:
+        """Return the standard deviations of the steering's latency and of its gain."""
+        bank = self._estimator.bank
+        covariance, close = bank.covariances[self.best], self._scores > self._scores.max() - _CLOSE
+        latencies = bank.means[1:][close][:, _LATENCY].sum(axis=1)
+        variance = covariance[np.ix_(_LATENCY, _LATENCY)].sum() + np.ptp(latencies) ** 2 / 4
+        # At one speed, soft tyres pass for a lag. The two come apart as the car gathers speed.
+        link = covariance[np.ix_(_LATENCY, _TYRES)].sum(axis=0)
+        variance -= link @ np.linalg.solve(
+            covariance[np.ix_(_TYRES, _TYRES)] + 1e-12 * np.eye(2), link
+        )
+        gain = covariance.item(AT.steer_gain, AT.steer_gain)
+        return math.sqrt(max(variance, 0.0)), math.sqrt(max(gain, 0.0))
+
+    @property
+    def _gains(self) -> Array:
+        gains: Array = self._estimator.bank.means[1:, AT.steer_gain]
+        return gains
+
+    def _keep(self, hypotheses: list[int]) -> None:
+        self._estimator.select([0, *(index + 1 for index in hypotheses)])
+        self._scores, bank = self._scores[hypotheses], self._estimator.bank
+        low, high = (
+            np.tile(column(name, self._config, end), (len(bank.means), 1))
+            for name, end in (('low', -math.inf), ('high', math.inf))
+        )
+        low[:, AT.speed_lag] = [LAG_MIN * (not wiring.takes_accel) for wiring in bank.wirings]
+        low[:, AT.steer_lag] = [LAG_MIN * (not wiring.takes_rate) for wiring in bank.wirings]
+        gain = bank.means[:, AT.steer_gain] < 0, AT.steer_gain
+        low[gain], high[gain] = -high[gain], -low[gain]
+        # A declared value is plausible, whatever it is.
+        self.bounds = np.minimum(low, bank.means), np.maximum(high, bank.means)
+        self.bounds[0][:, :MOVING], self.bounds[1][:, :MOVING] = -math.inf, math.inf

@@ -1,0 +1,69 @@
+"""Notices that the car does not obey: somebody else steers it, or something holds it back."""
+
+import math
+
+from msnmpc_ros.config import Config
+from msnmpc_ros.control import tuning
+from msnmpc_ros.control.estimation.model import AT, GIVE_TIME, CarState, Wiring
+from msnmpc_ros.control.limits import ROLLING, Limits
+from msnmpc_ros.scalars import smoothing
+
+_USUAL_TIME = 10.0  # s over which a disturbance's usual size is averaged
+_WORTH_A_WORD = 1.2  # s
+_RELEASE = 0.4  # s for which a disturbance must be small again
+
+
+class _Channel:
+    """One disturbance, beside the size that a road and a wrong gain can explain."""
+
+    def __init__(self) -> None:
+        self.lasted = 0.0  # s; zero while the car obeys
+        self.mean = self._square = self._calm = 0.0
+
+    def observe(self, disturbance: float, explained: float, elapsed: float) -> None:
+        if abs(disturbance) > max(explained, tuning.OVERRIDE_USUAL * math.sqrt(self._square)):
+            self.lasted, self._calm = self.lasted + elapsed, 0.0
+        elif self.lasted and self._calm < _RELEASE:
+            self.lasted, self._calm = self.lasted + elapsed, self._calm + elapsed
+        else:
+            self.lasted, share = 0.0, smoothing(elapsed, _USUAL_TIME)
+            self.mean += share * (disturbance - self.mean)
+            self._square += share * ((disturbance - self.mean) ** 2 - self._square)
+
+
+class OverrideDetector:
+    """A car that ignores its commands shows as a disturbance about as large as they are."""
+
+    def __init__(self, config: Config) -> None:
+        self.steering, self.drive = _Channel(), _Channel()
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self._limits = Limits(config)
+
+    @property
+    def is_lasting(self) -> bool:
+        """Whether it is more than a gust or a bump, and so worth a warning."""
+        return max(self.steering.lasted, self.drive.lasted) > _WORTH_A_WORD
+
+    @property
+    def is_overridden(self) -> bool:
+        return bool(self.steering.lasted or self.drive.lasted)
+
+    def observe(self, car: CarState, wiring: Wiring, elapsed: float) -> None:
+        limits = self._limits
+        road = limits.angle_for(tuning.OVERRIDE_LATERAL, car.speed)
+        road = min(road, tuning.OVERRIDE_ANGLE * limits.steer_max)
+        if abs(car.speed) > ROLLING or not self.steering.lasted:
+            explained = road + tuning.OVERRIDE_SHARE * abs(car.servo)
+            self.steering.observe(car.steer_disturbance, explained, elapsed)
+        by_gain = 0.0 if wiring.takes_accel else abs(car.speed) / (car.speed_lag + GIVE_TIME)
+        explained = tuning.OVERRIDE_ACCEL + tuning.OVERRIDE_SHARE * by_gain
+        self.drive.observe(car.accel_disturbance, explained, elapsed)
+
+    def stand_ins(self, wiring: Wiring) -> dict[int, float]:
+        """Return the disturbances to control against, so that the commands do not wind up."""
+        found = {AT.accel_disturbance: self.drive.mean} if self.drive.lasted else {}
+        if self.steering.lasted and not wiring.takes_rate:  # a rate has nothing to wind up
+            found[AT.steer_disturbance] = self.steering.mean
+        return found
