@@ -106,10 +106,14 @@ def test_the_hold_rises_on_a_slope_that_it_is_too_weak_for():
     assert bench.speeds.min() < -0.05 and abs(bench.speeds[-1]) < 1e-9 and bench.rolled_back < 0.5
 
 
-def test_a_car_that_rolls_back_under_throttle_is_braked():
-    bench = Bench({'pedals.throttle_max': 0.1}, slope=0.2)
-    bench.drive(TOP, 6)
+def test_a_car_that_rolls_back_under_throttle_is_braked_and_in_the_end_held():
+    bench = Bench({'pedals.throttle_max': 0.1})
+    bench.drive(TOP, 3)
+    bench.car.flaws = dataclasses.replace(bench.car.flaws, slope=0.2)
+    bench.drive(TOP, 7)
     assert bench.sent('throttle').max() == 0.1 and -1.2 < bench.speeds.min() < -0.4
+    assert bench.rolled_back < 1.3 and not bench.sent('throttle')[-100:].any()
+    assert abs(bench.speeds[-1]) < 1e-9
 
 
 @pytest.mark.parametrize('garbage', [lambda draw: (1.0, 0.0), lambda draw: (0.0, 1.0)])

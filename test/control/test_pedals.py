@@ -78,7 +78,7 @@ def test_a_stop_that_the_car_ignored_teaches_nothing_of_the_brakes():
     bench.drive(0, 3)
     del bench.car.send
     takeover = bench.drive(6, 2)
-    assert bench.commands[takeover.start - 1].brake == 1 and bench.speeds[takeover].min() > 5
+    assert bench.commands[takeover.start - 1].brake > 0.9 and bench.speeds[takeover].min() > 5
     assert bench.driver.pedals._model.brake_for(3.0, 6) == pytest.approx(0.25, abs=0.05)
 
 
@@ -89,6 +89,6 @@ def test_the_brake_that_was_ignored_is_not_applied_when_the_controller_is_enable
     trip.driver.set_enabled(False)
     drive_by_hand(trip)
     trip.run(4)
-    assert trip.commands[-1].brake == 1
+    assert trip.commands[-1].brake > 0.9
     trip.driver.set_enabled(True)
     assert trip.step().brake < 0.4

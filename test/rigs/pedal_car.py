@@ -69,7 +69,7 @@ class Cruise:
         self.speed, self.accel, self.braking = 0.0, None, 3.0
 
     def on_odometry(self, odometry, now):
-        self._watch.observe(odometry, now, True, 0)
+        self._watch.observe(odometry, now, True, int(np.sign(self.speed)))
 
     def tick(self, now):
         seen = self._watch.motion

@@ -27,7 +27,7 @@ from msnmpc_ros.scalars import clamp, smoothing
 _KNOTS = np.array([0.0, 1.5, 4.0, 10.0, 25.0])  # m/s at which the two functions are tabulated
 _LAG, _SLOW_LAG = 0.12, 0.8  # s
 _TIMING_ERROR = 0.1  # s by which a pedal may act sooner or later than the model has it
-_CAUTION = 1.0  # s in which a gain in use may fall by a factor of e; a late pedal looks weak
+_CAUTION = 1.5  # s in which a gain in use may fall by a factor of e; a late pedal looks weak
 
 _BRAKE_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 60.0])  # m/s^2 by the map, between the travel's parts
 _BRAKE_WIDTHS = np.diff(_BRAKE_EDGES)
@@ -57,6 +57,7 @@ _CORRELATION = block_diag(np.eye(_COAST.start), _ALONG_SPEED, _ALONG_SPEED, _ALO
 _SPEED_NOISE = 2e-4
 _OUTLIER = 0.25  # m/s of innovation: the jolt of a change of gear, which says nothing of a pedal
 _HELD = 0.2  # m/s^2 of braking that may be what keeps a slow car still
+_ENGINE_PUSH = 0.5  # m/s^2 of an engine that is still running down, and would hide the brakes
 _GAP = 0.5  # s without a measurement, after which the speed starts afresh
 _MEMORY = 2.0  # s for which the pedals are kept: the longest delay, and the odometry's age
 _LEAD = 0.5  # share of the slow lag that the throttle makes up for
@@ -135,7 +136,7 @@ class PedalModel:
         acted = now - self.state.item(_DELAY) - (seen.age if seen else 0.0)
         before, pedals = self._lagged_at(acted - elapsed), self._lagged_at(acted)
         # Brakes that hold a car give only the force that is needed, which tells nothing of them.
-        if seen is None or not learns or (abs(seen.speed) < 2 * AT_REST and pedals[2] > _HELD):
+        if seen is None or not learns or (gear * seen.speed < 2 * AT_REST and pedals[2] > _HELD):
             self._unseen_for = math.inf
         else:
             self._unseen_for += elapsed
@@ -164,7 +165,8 @@ class PedalModel:
         # Only the speed's row of the Jacobian differs from the identity.
         fast, slow, change = pedals[0], pedals[1], gains @ (pedals - before)
         throttle, first = fast + share * (slow - fast), (0.0, 1.0, gain * (slow - fast), 0.0)
-        row = elapsed * np.concatenate((first, weights, weights * throttle, against * pedals[2:]))
+        braking = against * pedals[2:] * (abs(gain) * slow < _ENGINE_PUSH)
+        row = elapsed * np.concatenate((first, weights, weights * throttle, braking))
         row[_DELAY] = -change
         covariance[_SPEED] += row @ covariance
         covariance[:, _SPEED] += covariance @ row

@@ -14,6 +14,10 @@ from msnmpc_ros.control.signals import Command
 _COASTING_ACCEL, _COASTING_SPEED = 0.35, 0.1  # m/s^2 and m/s
 _MOVE_OFF = 0.05  # m/s^2 that must be asked for before the brake lets a standing car go
 _RESTING_TIME = 0.3  # s: a slow car that is told to be at rest this soon is held
+# An engine at idle answers late and then all at once, so a start begins with little throttle.
+_START_THROTTLE, _START_RISE = 0.3, 0.15  # of the travel, and as much more each second
+_START_SPEED = 1.0  # m/s at which the start is over
+_STEEP = 1.0  # m/s^2 of a slope on which it is better to leap than to roll back
 _STUCK_TIME = 4.0  # s at rest under throttle: the car is blocked, or it does not hear us
 _HANDOVER_TIME = 1.0  # s until the model has forgotten the brake that was asked for in vain
 
@@ -29,6 +33,7 @@ class Pedals:
         self._learns = False
         self._coasted = 0.0  # m/s that the other pedal would have made up for
         self._stuck_for = 0.0  # s
+        self._starting = _START_THROTTLE  # the most throttle in this start
         self._unheard_at = -math.inf  # when someone else may last have driven the car
 
     def configure(self, config: Config) -> None:
@@ -80,7 +85,7 @@ class Pedals:
         is_stuck = self._stuck_for > (0.0 if is_stop else _STUCK_TIME)
         if is_stuck or (is_stop and self._learns and self._gate.is_overruling):
             model.roll_back()
-            self._stuck_for, self._learns = 0.0, False
+            self._stuck_for, self._learns, self._starting = 0.0, False, _START_THROTTLE
         elif not is_stop and not self._stuck_for:
             model.checkpoint()
         self._learns = not is_stop or bool(self._learns and seen and abs(seen.speed) > ROLLING)
@@ -92,7 +97,7 @@ class Pedals:
 
     def _stop(self, command: Command, seen: Motion | None) -> float:
         """Return the brake. Brakes cannot reverse the car, so they stay on at the end."""
-        self._is_holding = self._is_braking = True
+        self._is_holding, self._is_braking, self._starting = True, True, _START_THROTTLE
         sent, speed = self._gate.sent, seen.speed if seen else command.speed
         if abs(speed) < AT_REST:
             return sent.brake
@@ -108,11 +113,22 @@ class Pedals:
             self._is_holding = False
         elif gear * command.speed + _RESTING_TIME * accel <= 0:
             self._is_holding = True
-        lacking = accel - gear * model.coasting(speed, gear)
+        coasting = gear * model.coasting(speed, gear)
+        lacking = accel - coasting
         other = lacking if self._is_braking else -lacking  # what the other pedal would be asked for
         self._coasted = self._coasted + elapsed * other if other > 0 else 0.0
         if other > _COASTING_ACCEL or self._coasted > _COASTING_SPEED or is_slow:
             self._is_braking = lacking < 0
+        most = self._throttle_max(gear * speed, coasting, elapsed)
         if self._is_braking:
             return 0.0, model.brake_for(-lacking, speed)
-        return model.throttle_for(lacking, speed), 0.0
+        return min(model.throttle_for(lacking, speed), most), 0.0
+
+    def _throttle_max(self, speed: float, coasting: float, elapsed: float) -> float:
+        """Both arguments are positive in the direction of the gear."""
+        self._starting += elapsed * _START_RISE
+        if self._is_holding or self._gate.is_shifting(self._gate.sent.gear):
+            self._starting = _START_THROTTLE
+        elif not -AT_REST < speed < _START_SPEED:
+            self._starting = 1.0
+        return max(self._starting, -coasting / _STEEP)

@@ -8,6 +8,7 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.ocp.models.model import SPEED
+from msnmpc_ros.reference.speeds.limits import ramp_time
 from msnmpc_ros.scalars import clamp
 
 # Radians of the closed loop's own oscillation that the horizon sees. Under the first it weaves.
@@ -28,6 +29,10 @@ def scheduled(config: Config, speed: float, x_ref: Array) -> Config:
     if config.limits.lateral_jerk_max:  # or the plan would count on steering that the gate cuts
         fastest = Limits(config).rate_for(config.limits.lateral_jerk_max, speed)
         changes['limits.steer_rate_max'] = clamp(fastest, 0.001, config.limits.steer_rate_max)
+    # The loop along the path oscillates at (position / accel) ** 0.25, which a ramp must follow.
+    calm = weights.position * ramp_time(config) ** 4 / 4
+    if calm > weights.accel:
+        changes['weights.accel'] = calm
 
     duration = config.horizon.step * config.horizon.intervals
     pace = float(np.abs(x_ref[:, SPEED]).mean())

@@ -19,6 +19,7 @@ _CREEP_MAX = 0.1  # m that a held car creeps while the brake rises by its whole 
 _SLOWING_SHARE = 0.5  # of the gate's gentlest braking, which counts as slowing down
 _BRAKES_MAX = 15.0  # m/s^2 at full travel: no brakes are much stronger
 _NO_BRAKING = 1e-6  # m/s^2 that rounding may leave at the end of a stop
+_LOST_MAX = 0.75  # m of rolling back, after which the hill is too steep for the car
 _REST_TIME = 0.2  # s at rest before the gear changes, as a car that turns round is at rest too
 _MOTOR_BRAKE_SPEED = 3.0  # m/s below which a motor brakes ever less, so that it cannot reverse
 
@@ -32,6 +33,7 @@ class PedalGate:
         self._time: float | None = None
         self._rested = self._shift_left = 0.0  # s
         self._odometer = 0.0
+        self._lost = 0.0  # m that the car has rolled back under throttle
         self._rolls_back = False
         self.restart_stop()
 
@@ -52,10 +54,9 @@ class PedalGate:
         elapsed, self._time = 0.0 if self._time is None else now - self._time, now
         gear = self._gear(wanted.gear, seen, elapsed)
         throttle, brake = _share(wanted.throttle), _share(wanted.brake)
-        if seen and (seen.is_at_rest or gear * seen.speed < -ROLLING):
-            self._rolls_back = not seen.is_at_rest and (allowed > 0 or self._rolls_back)
-        is_ready = gear == wanted.gear and self._shift_left <= 0 and not self._rolls_back
-        if seen and allowed > 0 and is_ready:
+        is_ready = gear == wanted.gear and self._shift_left <= 0
+        self._follow_rolling(seen if is_ready else None, gear, elapsed)
+        if seen and allowed > 0 and is_ready and not self._rolls_back:
             self.restart_stop()
             top = min(SPEED_MARGIN * allowed, self._top_speed(gear))
             if brake or abs(seen.speed) > max(top, AT_REST):
@@ -86,6 +87,17 @@ class PedalGate:
         self._shift_left = self._pedals.shift_time
         return wanted
 
+    def _follow_rolling(self, seen: Motion | None, gear: int, elapsed: float) -> None:
+        """A car that rolls back may try again from rest, until it has lost too much ground."""
+        if seen is None:
+            self._rolls_back, self._lost = False, 0.0
+            return
+        # Until the direction is proven, the odometry's own check stops such a car.
+        if seen.is_direction_proven and self._lost <= _LOST_MAX:
+            self._lost = max(self._lost - elapsed * gear * seen.speed, 0.0)
+        is_fast = gear * seen.speed < -ROLLING or (self._rolls_back and not seen.is_at_rest)
+        self._rolls_back = is_fast or self._lost > _LOST_MAX
+
     def _least_brake(self, accel: float, seen: Motion | None, elapsed: float) -> float:
         """The brake rises until the car is seen to slow down, and at rest until it stays."""
         limits, hold, floor = self._limits, self._pedals.brake_hold, self._floor
@@ -106,7 +118,8 @@ class PedalGate:
         elif seen.is_at_rest:
             crept = abs(seen.odometer - self._odometer) * (self._rested > limits.latency_max)
             floor = max(floor, hold) + crept / _CREEP_MAX
-        self._floor, self._odometer = clamp(floor, hold * self._rolls_back, 1.0), seen.odometer
+        slips = -2 * ROLLING < self.sent.gear * seen.speed < 0
+        self._floor, self._odometer = clamp(floor, hold * slips, 1.0), seen.odometer
         return max(self._floor, _share(-math.copysign(1, seen.speed) * accel / _BRAKES_MAX))
 
 

@@ -6,46 +6,42 @@ those are widened by half of the span first.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.curve import Curve
 from msnmpc_ros.reference.speeds.motion import Motion
 
-_SAMPLES = 31  # in one span
-_SAMPLES_MAX = 1_000_000  # in all
+_SAMPLES = 31  # in one span, and at least in all
+_SAMPLES_MAX = 300_000  # in all, and as many again for the span
 
 
-def widened(squares: Array, curve: Curve, span: float) -> Array:
-    """Return the least of the squared speeds within half of `span` seconds of each row."""
-    s, speeds, width = _sampled(squares, curve, span)
-    least = _windows(speeds, width, curve.closed).min(axis=1)
-    return np.minimum(np.interp(curve.s, s, least**2), squares)
+def widened(ceiling: Array, curve: Curve, span: float) -> Array:
+    """Hold each of these squared speeds for as far as it goes in half of `span`, to both sides."""
+    result, reach = ceiling.copy(), np.sqrt(ceiling) * span / 2
+    between = (curve.s[1:] + curve.s[:-1]) / 2
+    for share in np.linspace(-1, 1, _SAMPLES):
+        places = curve.s + share * reach
+        rows = between.searchsorted(places % curve.length if curve.closed else places)
+        np.minimum.at(result, rows, ceiling)
+    if curve.closed:
+        result[0] = result[-1] = min(result[0], result[-1])
+    return result
 
 
 def averaged(squares: Array, curve: Curve, span: float) -> Array:
     """Return the squared speeds of the motion that is averaged over `span` seconds."""
-    _, speeds, width = _sampled(squares, curve, span)
-    if not curve.closed:  # The stop at the end takes half of the span longer.
-        speeds = np.append(speeds[:-1], np.zeros(1 + width // 2))
-    mean = _windows(speeds, width, curve.closed).mean(axis=1)
-    s = polyline.running_sum(np.maximum(mean[1:] + mean[:-1], 1e-12))
-    return np.interp(curve.s, s * (curve.length / s[-1]), mean**2)
-
-
-def _windows(speeds: Array, width: int, closed: bool) -> Array:
-    """Return the samples around each sample. A lap's last sample is its first again."""
-    half = width // 2
-    padded = (
-        np.pad(speeds[:-1], (half, half + 1), 'wrap') if closed else np.pad(speeds, half, 'edge')
-    )
-    return sliding_window_view(padded, width)
-
-
-def _sampled(squares: Array, curve: Curve, span: float) -> tuple[Array, Array, int]:
-    """Return arc lengths and speeds at even times, and the odd number of them in one span."""
     motion = Motion(curve.s, squares)
     count = int(np.clip(_SAMPLES * motion.duration / span, _SAMPLES, _SAMPLES_MAX))
-    width = int(min(span / motion.duration, _SAMPLES) * count) | 1
-    return *motion.at(np.linspace(0, motion.duration, count + 1)), width
+    step = motion.duration / count
+    half = int(min(span / step, _SAMPLES_MAX) / 2)
+    speeds = motion.at(np.linspace(0, motion.duration, count + 1))[1]
+    if curve.closed:
+        speeds = np.pad(speeds[:-1], (half, half + 1), 'wrap')
+    else:  # The motion begins half of the span sooner, and comes to rest as much later.
+        speeds = np.pad(speeds, 2 * half, 'edge')
+    sums = polyline.running_sum(speeds)
+    mean = (sums[2 * half + 1 :] - sums[: -2 * half - 1]) / (2 * half + 1)
+    s = polyline.running_sum(np.maximum(step * (mean[1:] + mean[:-1]) / 2, 1e-12))
+    s = s * (curve.length / s[-1]) if curve.closed else s + (curve.length - s[-1])
+    return np.interp(curve.s, s, mean**2)

@@ -14,7 +14,13 @@ _ACCEL_SHARE = 0.9
 _STEER_RATE_SHARE = 0.8
 _FRICTION_SHARE = 0.95
 _LATERAL_SHARE = 0.75
+_PEDAL_SHARE = 0.7  # of the ordinary braking, since the brakes are not known until they are used
 _PEDAL_TIME = 1.2  # s in which a comfortable driver builds up ordinary braking
+_RAMP_TIME_MAX = 1.5  # s: small corrections are quicker than that, however low the limit is
+# A small speed error fades with this time constant. Were it removed at once, the reference
+# acceleration would pass on the odometry's noise, magnified.
+_JOIN_TIME = 0.4  # s
+_RAMP_SHARE = 0.6  # of the ramp time: the like time constant of a car whose jerk is limited
 
 
 def jerk_max(config: Config) -> float:
@@ -22,6 +28,12 @@ def jerk_max(config: Config) -> float:
     if config.limits.jerk_max or config.actuator.drive_input != 'pedals':
         return config.limits.jerk_max or math.inf
     return max(config.reference.accel_max, config.reference.decel_max) / _PEDAL_TIME
+
+
+def ramp_time(config: Config) -> float:
+    """Return the seconds that the acceleration takes to build up, which feedback must allow for."""
+    hardest = max(config.reference.accel_max, config.reference.decel_max)
+    return min(hardest / jerk_max(config), _RAMP_TIME_MAX)
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,7 @@ class Limits:
     decel_hard: float
     decel_stop: float  # of a stop that is asked for now
     jerk: float
+    join_time: float
     lateral: float
     steer: float
     steer_rate: float
@@ -52,18 +65,21 @@ class Limits:
         lateral = min(lateral, _LATERAL_SHARE * config.limits.lateral_accel_max or lateral)
         along = max(config.reference.accel_max, config.reference.decel_max)
         shares_grip = config.vehicle.model == 'dynamic' or math.hypot(lateral, along) > grip
+        braking_share = _PEDAL_SHARE if config.actuator.drive_input == 'pedals' else 1.0
+        settling = _RAMP_SHARE * ramp_time(config)
         return cls(
             speed=min(config.reference.speed_max, top),
             accel=min(config.reference.accel_max, _ACCEL_SHARE * speed_up, grip),
-            decel=min(config.reference.decel_max, _ACCEL_SHARE * slow_down, grip),
+            decel=braking_share * min(config.reference.decel_max, _ACCEL_SHARE * slow_down, grip),
             decel_hard=min(slow_down, grip),
             decel_stop=min(_ACCEL_SHARE * slow_down, grip),
             jerk=jerk_max(config),
+            join_time=max(_JOIN_TIME, settling),
             lateral=lateral,
             steer=config.limits.steer_max,
             steer_rate=_STEER_RATE_SHARE * config.limits.steer_rate_max,
             wheelbase=config.vehicle.wheelbase,
-            speed_lag=config.actuator.speed_lag,
+            speed_lag=max(config.actuator.speed_lag, settling),
             shares_grip=shares_grip,
             grip=Grip.of(config, direction),
         )

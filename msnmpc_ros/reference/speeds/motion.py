@@ -9,9 +9,6 @@ from msnmpc_ros.reference.geometry.curve import Curve
 from msnmpc_ros.reference.speeds.limits import Limits
 from msnmpc_ros.scalars import clamp
 
-# A small speed error fades with this time constant. Were it removed at once, the reference
-# acceleration would pass on the odometry's noise, magnified.
-_JOIN_TIME = 0.4  # s
 _JOIN_GRID = np.linspace(0, 1, 17)[:-1] ** 2
 _ROWS_MAX = 100_000  # of further laps that a join looks at, however short the lap
 _BRAKING_TIME_MAX = 20.0  # s; how far ahead a car that is too fast looks
@@ -80,7 +77,7 @@ class Profile:
     def joining_time(self, speed: float) -> float:
         """Return a time within which a car of this speed is on the profile."""
         gentlest = min(self._limits.accel, self._limits.decel)
-        return max(speed, self.top) / gentlest + 20 * _JOIN_TIME
+        return max(speed, self.top) / gentlest + 20 * self._limits.join_time
 
     def join(self, s: float, speed: float, duration: float) -> Motion:
         """Return the motion from `s` at `speed` >= 0 onto the profile, for `duration` at least."""
@@ -100,7 +97,7 @@ class Profile:
             earlier = min(row_squares[0] + slope * rows[0], limits.speed**2)
             rows, row_squares = np.append(0.0, rows), np.append(earlier, row_squares)
         wanted = math.sqrt(np.interp(0.0, rows, row_squares))
-        fade = _fade_length(speed, wanted, limits.jerk)
+        fade = _fade_length(speed, wanted, limits)
         ahead = np.concatenate((_JOIN_GRID * min(5 * fade, rows[-1]), rows[1:]))
         ahead.sort()
         profile = np.interp(ahead, rows, row_squares)
@@ -144,7 +141,7 @@ def faded(ahead: Array, profile: Array, speed: float, limits: Limits) -> Array:
     """Return squared speeds that begin at `speed` and fade onto the squares of `profile`."""
     wanted = math.sqrt(profile[0])
     excess = speed**2 / (wanted**2 + 1e-18) - 1
-    fade = _fade_length(speed, wanted, limits.jerk)
+    fade = _fade_length(speed, wanted, limits)
     squares: Array = profile * (1 + excess * np.exp(ahead / -fade))
     if excess > 0:
         squares = np.minimum(squares, np.maximum(profile, speed**2))
@@ -152,7 +149,8 @@ def faded(ahead: Array, profile: Array, speed: float, limits: Limits) -> Array:
     return squares
 
 
-def _fade_length(speed: float, wanted: float, jerk: float) -> float:
+def _fade_length(speed: float, wanted: float, limits: Limits) -> float:
     # A large error fades more slowly, so that the acceleration has the time to come down.
-    time = max(_JOIN_TIME, math.sqrt(abs(speed - wanted) / jerk))
+    # This takes a quarter of the limit on the jerk, as the profile's own ramps add to it.
+    time = max(limits.join_time, math.sqrt(2 * abs(speed - wanted) / limits.jerk))
     return 0.5 * time * (speed + wanted) + 1e-9

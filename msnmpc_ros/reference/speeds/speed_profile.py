@@ -1,7 +1,5 @@
 """The fastest speeds along a curve that keep within the limits."""
 
-import math
-
 import numpy as np
 
 from msnmpc_ros.arrays import Array
@@ -16,6 +14,7 @@ _TIGHT_SPEED_SHARE = 0.4  # of the speed that the lateral limit allows at full l
 LANDING_TIME, LANDING_SHARE = 0.7, 0.3  # braking eases to this share as the car comes to rest
 _COASTING_SPEED = 0.1  # m/s
 _ELLIPSE_ROUNDS = 16
+_SPAN_MIN = 0.02  # s: a shorter ramp is a step to any car
 
 
 def squared_speeds(curve: Curve, steer: Array, given: Array | None, limits: Limits) -> Array:
@@ -37,12 +36,11 @@ def squared_speeds(curve: Curve, steer: Array, given: Array | None, limits: Limi
         near = polyline.distance_to_marked(curve.s, tight) < 1.5 / limits.curvature
         turnable[near] = _TIGHT_SPEED_SHARE**2 * limits.lateral / limits.curvature
     ceiling = np.minimum(ceiling, turnable)
-    if limits.jerk == math.inf or limits.speed == 0:
-        return _reachable(ceiling, curve, bend, limits)
     # The sharpest corner is that from speeding up straight into braking.
-    step, span = np.diff(curve.s), (limits.accel + limits.decel) / limits.jerk
-    free = _sweep(ceiling, 2 * limits.accel * step, 2 * limits.decel * step, curve.closed)
-    squares = _reachable(widened(free, curve, span), curve, bend, limits)
+    span = (limits.accel + limits.decel) / limits.jerk
+    if span < _SPAN_MIN or limits.speed == 0:
+        return _reachable(ceiling, curve, bend, limits)
+    squares = _reachable(widened(ceiling, curve, span), curve, bend, limits)
     return np.minimum(averaged(squares, curve, span), ceiling)
 
 
