@@ -286,7 +286,7 @@ class Controller:
         return self._actuate(self._smooth(state, decision, controls))
 
     def _smooth(self, state: Array | None, decision: Decision, controls: Controls) -> Controls:
-        if self._is_driving and self._pedals and self._pedals.is_shifting(self._direction):
+        if self._pedals and self._pedals.is_waiting(self._direction):
             controls = controls._replace(accel=0.0)
         if state is None:
             return controls

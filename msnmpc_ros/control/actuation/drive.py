@@ -32,6 +32,7 @@ class Drive:
     def configure(self, config: Config) -> None:
         self._period, self._steers_by_speed = 1 / config.control_rate, config.output.twist != 'none'
         self._declared_lead = lead(config.actuator.speed_lag, self._period)
+        self._has_pedals = config.actuator.drive_input == 'pedals'
 
     def command(
         self,
@@ -53,6 +54,8 @@ class Drive:
                 car.speed_lag / (remaining_lag(car.speed_lag) + 1e-9),
             )
             asked = (now + max(quicker, 1.0) * (accel - now) - slope) / car.speed_gain
+            if self._has_pedals:  # Their own loop does all this, and two would amplify the noise.
+                asked = accel
             room = _WINDUP + _WINDUP_SHARE * abs(speed)
             self._sum = clamp(self._sum, speed - room, speed + room)
             target = self._sum + self._declared_lead * accel + probe * GIVE_TIME * 3

@@ -43,8 +43,8 @@ class Pedals:
         """The car may not have heard us until now, so the brake that it ignored is dropped."""
         self._gate.restart_stop()
 
-    def is_shifting(self, direction: int) -> bool:
-        """Whether a standing car cannot yet move off this way, because of its gearbox."""
+    def is_waiting(self, direction: int) -> bool:
+        """Whether the brake holds the car, in a stop or until it is in the gear for `direction`."""
         return self._gate.is_shifting(direction)
 
     def command(

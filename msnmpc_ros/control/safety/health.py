@@ -40,6 +40,8 @@ class HealthWatch:
     def configure(self, config: Config) -> None:
         self._limits = Limits(config)
         lateness = config.actuator.delay + _UNKNOWN_LATENESS * config.learning.enabled
+        if config.actuator.drive_input == 'pedals':
+            lateness += config.pedals.shift_time
         self._patience = _HELD_AFTER + lateness
 
     def watch_limits(self, state: Array, is_learning: bool) -> None:
