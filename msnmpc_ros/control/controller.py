@@ -333,7 +333,7 @@ class Controller:
         )
         if is_driving and progress:
             self._monitor.watch(now, progress, self._sensors.motion, sent.steer_target)
-        if not (self._sensors.fault or self._disabled):
+        if not (self._sensors.fault or self._learner.advice.fault or self._disabled):
             self._health.watch_gate(wanted, sent, estimate.wiring)
 
     @property
@@ -382,7 +382,7 @@ class Controller:
         for text in self.route.warnings if self.route else ():
             self._supervisor.warn(Cause.PATH_DOUBTFUL, text)
         if not self._disabled:  # somebody else may be driving, by other limits
-            self._health.watch_limits(state, self._learner.phase.label == 'learning')
+            self._health.watch_limits(state, self._sensors.motion.is_direction_proven)
         self._health.watch_plan(now, self._scheduler, self._sensors.motion)
 
     def _cause_to_stop(self, now: float) -> Decision | None:

@@ -61,7 +61,7 @@ PARAMETERS: Final = {
     'inverse_inertia': Parameter('cornering', 0.4, 5.0, 0.0, 0.25, 0.0, 1.0),
     'heading_bias': Parameter('driving', -0.5, 0.5, 0.04, 0.0, 0.0002, 0.02),
     'pose_age': Parameter('changing', -0.5, 0.5, 0.06, 0.0, 0.0003, 0.05),
-    'odom_point': Parameter('steering', -2.0, 2.0, 0.15, 0.0, 0.0, 0.2),
+    'odom_point': Parameter('cornering', -2.0, 2.0, 0.15, 0.0, 0.0, 0.2),
     'speed_scale': Parameter('driving', 0.5, 2.0, 0.03, 0.0, 0.0005),
     'gyro_bias': Parameter('driving', -0.2, 0.2, 0.005, 0.0, 0.0001),
     'lateral_bias': Parameter('driving', -0.5, 0.5, 0.03, 0.0, 0.0002),
@@ -80,7 +80,8 @@ INTENSITY_MEMORY: Final = 20.0  # s over which a disturbance's intensity is aver
 OUTLIER: Final = 6.0  # standard deviations
 OUTLIERS_IN_A_ROW: Final = 2  # a third one is believed: Gazebo sends two wild messages at most
 HUBER: Final = 3.5  # standard deviations: a larger innovation counts as only this large
-MEASUREMENT_INTERVAL: Final = 0.028  # s: of odometry faster than 67 Hz, one message in this will do
+FAST_ODOMETRY: Final = 0.0215  # s between messages; of such odometry, the filter takes only
+MEASUREMENT_INTERVAL: Final = 0.028  # one message in this time, as more cost much and gain little
 
 # The hypotheses. One filter loses a delay that is a quarter of an oscillation from its start, so
 # several start side by side: the delay, the steering's lag and the drive's lag in s, scaled.
@@ -115,7 +116,7 @@ PROBE_ACCEL: Final = 0.5  # m/s^2, on the drive command that the car is thought 
 UNDERSTOOD_LATENCY: Final = 0.02, 0.06  # s, and share: this much doubt leaves the full loop gain
 UNDERSTOOD_GAIN: Final = 0.08  # the standard deviation of the steering gain, likewise
 TRUSTED_LATENCY: Final = 0.1  # s more than was declared, at which the start is gentle after all
-OBEYING_GAIN: Final = 0.35, 2.3  # a hypothesis that ends outside has learnt from another's driving
+OBEYING_GAIN: Final = 0.42, 2.3  # a hypothesis that ends outside has learnt from another's driving
 
 # The margins: radians of the steering loop's own oscillation that each of these may take.
 LATENCY_PHASE: Final = 2.5  # the delay and the lag, which are predicted

@@ -84,7 +84,7 @@ def test_other_nodes_sections_and_a_read_only_file_are_kept(saved, tmp_path, mod
     file.chmod(mode)
     outing = drive(file)
     outing.change(steer_offset=0.0)
-    outing.run(4).driver.close()
+    outing.run(8).driver.close()
     assert file.read_text().endswith(OTHER_NODE) and os.listdir(tmp_path) == ['car.yaml']
     is_read_only = mode == 0o444
     assert (file.read_text() == text) == ('read-only' in ' '.join(outing.log)) == is_read_only

@@ -21,7 +21,6 @@ from msnmpc_ros.scalars import clamp
 
 _REPLAY_MAX = 0.6  # s: without odometry, dead reckoning is carried forward instead of replayed
 _HISTORY = 5.0  # s of commands: the longest delay, twice, and the replay
-_FAST_ODOMETRY = 0.015  # s between messages
 _UNMEASURED, _DIVERGED = 1e8, 1e5  # variances
 _STEERING = [AT.servo, AT.linkage, AT.steer_demand]
 # The states that give way when a channel's outliers last.
@@ -110,7 +109,11 @@ class Estimator:
         if self.time is None or is_first_angle or not measured.follows or seen.frame != self._frame:
             self.restart(measured)
             return None
-        least = tuning.MEASUREMENT_INTERVAL if interval < _FAST_ODOMETRY and self._adapts else 1e-4
+        least = (
+            tuning.MEASUREMENT_INTERVAL
+            if interval < tuning.FAST_ODOMETRY and self._adapts
+            else 1e-4
+        )
         if seen.stamp - self.time < least:
             return None
         span, self._reckoned = seen.stamp - self.time, None

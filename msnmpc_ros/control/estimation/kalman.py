@@ -24,7 +24,7 @@ from msnmpc_ros.control.estimation.model import (
 
 CHANNELS = len(Reading._fields)
 CHANNEL = Reading(*range(CHANNELS))
-_STEP_MAX = 0.035  # s
+_STEP_MAX = 0.041  # s
 _NUDGE = 0.02  # s more delay, for a command's derivative by it. Less would need future commands
 _GIVEN = len(Chassis._fields)
 

@@ -17,7 +17,7 @@ from msnmpc_ros.control.learning.acceptance import Acceptance
 from msnmpc_ros.control.learning.excitation import MOTION_ONLY, Excitation
 from msnmpc_ros.control.learning.hypotheses import Hypotheses, Start, candidates, column
 from msnmpc_ros.control.learning.memory import Memory
-from msnmpc_ros.control.learning.override import OverrideDetector
+from msnmpc_ros.control.learning.override import OverrideDetector, is_plausible
 from msnmpc_ros.control.learning.phases import TRANSITIONS, Event, Phase
 from msnmpc_ros.control.learning.probe import Probe, Probing
 from msnmpc_ros.control.sensing.odometry_check import Measurement
@@ -85,7 +85,7 @@ class Learner:
         self._mismatches: dict[str, str] = {}
         self._reported: dict[str, str] = {}
         self._driven = 0.0  # s for which it has driven a car that it does not understand
-        self._start_speed = self._review_in = self._save_in = 0.0
+        self._implausible = self._start_speed = self._review_in = self._save_in = 0.0
         if self.phase is Phase.READY:
             self._acceptance.start_from(candidates(self._start, config)[0])
             self.advice = Advice(config, self._pace(), self._start.car.speed_lag)
@@ -206,6 +206,7 @@ class Learner:
                 n: kind for n, kind in self._reported.items() if self._config[n] == 'auto'
             }
             self._hypotheses.spawn(self._start, self._config.updated(open_inputs))
+            self._implausible = 0.0
         elif phase is Phase.TESTING:
             now = self._estimator.sent.last_sent
             self._flicks = open_loop.FlickTest(self._config, self._estimator.car, now)
@@ -269,17 +270,19 @@ class Learner:
         is_known = latency_doubt < least + share * (car.delay + car.steer_lag)
         is_known &= gain_doubt < tuning.UNDERSTOOD_GAIN and hypotheses.age > 0
         is_spent = hypotheses.age > tuning.PROBE_TIME
-        takes_angle = not self._estimator.bank.wirings[hypotheses.best].takes_rate
+        wiring = self._estimator.bank.wirings[hypotheses.best]
+        self._implausible = 0.0 if is_plausible(car, wiring) else self._implausible + _REVIEW_PERIOD
+        is_known &= not self._implausible
         if mirrored := hypotheses.mirrored:
             self._acceptance.accept(mirrored, 1.0)  # to steer the right way while it stops
             self._on(Event.MIRRORED)
-        elif not tuning.OBEYING_GAIN[0] < car.steer_gain < tuning.OBEYING_GAIN[1]:
+        elif self._implausible > tuning.LASTING:
             self._on(Event.DISPROVED)
         elif not (is_known and (hypotheses.is_decided or is_spent)):
             if is_spent:
                 self._on(Event.PROBE_SPENT)
         elif (
-            takes_angle
+            not wiring.takes_rate
             and not self._was_tested
             and open_loop.may_be_open_loop(car, localiser.is_corrected)
         ):

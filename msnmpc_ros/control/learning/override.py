@@ -13,6 +13,17 @@ _WORTH_A_WORD = 1.2  # s
 _RELEASE = 0.4  # s for which a disturbance must be small again
 
 
+def is_plausible(car: CarState, wiring: Wiring) -> bool:
+    """Whether a hypothesis describes a car that obeys, and not somebody else's driving."""
+    steers = tuning.OBEYING_GAIN[0] < car.steer_gain < tuning.OBEYING_GAIN[1]
+    return bool(steers and abs(car.accel_disturbance) < _explained_accel(car, wiring))
+
+
+def _explained_accel(car: CarState, wiring: Wiring) -> float:
+    by_gain = 0.0 if wiring.takes_accel else abs(car.speed) / (car.speed_lag + GIVE_TIME)
+    return float(tuning.OVERRIDE_ACCEL + tuning.OVERRIDE_SHARE * by_gain)
+
+
 class _Channel:
     """One disturbance, beside the size that a road and a wrong gain can explain."""
 
@@ -57,9 +68,7 @@ class OverrideDetector:
         if abs(car.speed) > ROLLING or not self.steering.lasted:
             explained = road + tuning.OVERRIDE_SHARE * abs(car.servo)
             self.steering.observe(car.steer_disturbance, explained, elapsed)
-        by_gain = 0.0 if wiring.takes_accel else abs(car.speed) / (car.speed_lag + GIVE_TIME)
-        explained = tuning.OVERRIDE_ACCEL + tuning.OVERRIDE_SHARE * by_gain
-        self.drive.observe(car.accel_disturbance, explained, elapsed)
+        self.drive.observe(car.accel_disturbance, _explained_accel(car, wiring), elapsed)
 
     def stand_ins(self, wiring: Wiring) -> dict[int, float]:
         """Return the disturbances to control against, so that the commands do not wind up."""

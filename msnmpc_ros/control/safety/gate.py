@@ -221,7 +221,7 @@ class _Hold:
         if size * speed > 0 and abs(speed) > 2 * AT_REST:
             size = 0.0
         elif size * moved > 0:
-            used = clamp(push / size, 0.0, 1.0) * abs(size)
+            used = clamp(_HOLD_SPARE * push / size, 0.0, 1.0) * abs(size)
             size = math.copysign(max(used - self._most * abs(moved) / _HOLD_LOST, 0.0), size)
         elif not is_ours:
             size -= self._most * moved / _HOLD_GAINED

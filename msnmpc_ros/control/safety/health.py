@@ -44,11 +44,11 @@ class HealthWatch:
             lateness += config.pedals.shift_time
         self._patience = _HELD_AFTER + lateness
 
-    def watch_limits(self, state: Array, is_learning: bool) -> None:
+    def watch_limits(self, state: Array, is_direction_proven: bool) -> None:
         limits = self._limits
         speed, margin = state.item(SPEED), AT_REST + _OUTSIDE * limits.speed_max
-        # Until the car is understood, a slope or miswired odometry is likelier, and is named then.
-        is_below = speed < limits.speed_min - margin and not is_learning
+        # Until the car has gone the right way, a slope or miswired odometry is likelier.
+        is_below = speed < limits.speed_min - margin and is_direction_proven
         if is_below or speed > limits.speed_max + margin:
             text = 'the speed is outside limits.speed_min and limits.speed_max'
             self._warn(Cause.OUTSIDE_LIMITS, text)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import replace
+from typing import Any
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.sensing.motion import AT_REST
@@ -17,7 +18,7 @@ class AppliedCommand:
 
     def __init__(self, config: Config) -> None:
         self._ours: deque[Command] = deque(maxlen=math.ceil(_ROUND_TRIP * config.control_rate) + 1)
-        self._values: dict[str, float] = {}
+        self._values: dict[str, Any] = {}
         self._time = -math.inf
 
     def take(

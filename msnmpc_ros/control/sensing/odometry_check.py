@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.sensing.jumps import is_jump
-from msnmpc_ros.control.sensing.twist_check import SpeedCheck, YawRateCheck
+from msnmpc_ros.control.sensing.twist_check import LateralSpeedCheck, SpeedCheck, YawRateCheck
 from msnmpc_ros.control.signals import Alert, Odometry
 
 _OTHER_CLOCK = 10.0  # s between a stamp and now
@@ -42,6 +42,7 @@ class OdometryCheck:
         self.last_rejection = ''
         self.newest: Odometry | None = None  # as it came, but for spikes
         self._speed, self._yaw_rate = SpeedCheck(config.vehicle.wheelbase), YawRateCheck()
+        self._lateral_speed = LateralSpeedCheck()
         self._leap: Odometry | None = None
         self._spikes, self._is_alone = 0, False
 
@@ -109,6 +110,7 @@ class OdometryCheck:
         else:
             self._speed.compare(before, odometry)
         self._yaw_rate.compare(before, odometry)
+        self._lateral_speed.compare(before, odometry, self._speed.noise)
 
     def _measurement(self, before: Odometry | None, seen: Odometry, is_spike: bool) -> Measurement:
         has_speed, yaw_rate = self._speed.is_usable, seen.yaw_rate
@@ -119,6 +121,7 @@ class OdometryCheck:
         offset = self._config.odom.rear_axle_offset
         has_yaw_rate = self._yaw_rate.is_proven and seen.yaw_rate != 0 and not is_spike
         has_lateral = seen.lateral_speed and has_speed and self._speed.sign > 0 and not is_spike
+        has_lateral = has_lateral and self._lateral_speed.is_usable
         at_axle = Odometry(
             seen.stamp,
             seen.x - offset * math.cos(seen.yaw),

@@ -4,7 +4,7 @@ import cmath
 import math
 
 from msnmpc_ros.control.signals import Odometry
-from msnmpc_ros.scalars import clamp
+from msnmpc_ros.scalars import clamp, smoothing
 
 _SKEW = 0.3  # s by which a twist may lead or trail its pose
 _SCALE_ERROR = 0.15  # of a speed that is still worth using
@@ -12,6 +12,8 @@ _PATIENCE = 0.08  # s
 _REFUTED = 0.5  # s for which the world's frame has failed to explain the twist
 _TURN_SPAN, _TURN_MEMORY = 0.4, 4.0  # s: over which a turn is summed, and turns are compared
 _QUICK = 0.12  # s: the smoothing of what is taken from the poses
+_LATERAL_TIME = 1.0  # s over which the lateral speed is compared with the poses
+_HEADING_ERROR, _LATERAL_DRIFT = 0.03, 0.05  # rad and m that a sound localiser may be off by
 
 _WRONG_SIGN = "the odometry's speed has the wrong sign for its motion"
 _WORLD_FRAME = (
@@ -110,6 +112,24 @@ class SpeedCheck:
             self._fault, self.sign = _WORLD_FRAME, 1.0
         elif not self._fault:
             self._fault = "the odometry's speed does not match its poses: check twist.linear.x"
+
+
+class LateralSpeedCheck:
+    """Once the lateral speed has contradicted the poses, it is ignored. Nothing needs it."""
+
+    def __init__(self) -> None:
+        self.is_usable = True
+        self._miss = 0.0  # m/s, smoothed
+
+    def compare(self, before: Odometry, after: Odometry, noise: float) -> None:
+        if not after.lateral_speed:
+            return
+        elapsed, shift = after.stamp - before.stamp, complex(after.x - before.x, after.y - before.y)
+        ahead = cmath.rect(1, before.yaw + math.remainder(after.yaw - before.yaw, math.tau) / 2)
+        miss = (shift / ahead).imag / elapsed - (before.lateral_speed + after.lateral_speed) / 2
+        self._miss += smoothing(elapsed, _LATERAL_TIME) * (miss - self._miss)
+        explained = _HEADING_ERROR * abs(after.speed) + (_LATERAL_DRIFT + noise) / _LATERAL_TIME
+        self.is_usable &= abs(self._miss) < explained
 
 
 class YawRateCheck:
