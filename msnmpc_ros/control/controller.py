@@ -57,6 +57,7 @@ from msnmpc_ros.reference.route import Route
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 
 _CLOCK_JUMP = 1.0  # s: no command is taken to have acted through a longer gap between ticks
+_ERROR_HOLD = 1.0  # s, or an error in work that is done only now and then would hardly stop the car
 _PAUSED = 'the clock is paused, or use_sim_time is set with no /clock'
 
 _Arguments = ParamSpec('_Arguments')
@@ -120,6 +121,7 @@ class Controller:
         self._disabled = ''
         self._errors: dict[str, str] = {}  # by the method that raised them
         self._time: float | None = None
+        self._failed_at = 0.0
         self._elapsed = 0.0  # s since the tick before
         self._stalled = self._is_driving = False
 
@@ -230,9 +232,10 @@ class Controller:
         command = self._pass_gate(now, wanted)
         try:
             self._record(now, wanted, command)
-            self._errors.pop('tick', None)
+            if self._supervisor.time > self._failed_at + _ERROR_HOLD:
+                self._errors.pop('tick', None)
         except Exception as error:
-            self._errors['tick'] = repr(error)
+            self._errors['tick'], self._failed_at = repr(error), self._supervisor.time
         return command
 
     def final_command(self, now: float) -> Command:

@@ -94,8 +94,8 @@ MIRRORED: Final = 30.0  # stops the car for steering that turns the wrong way
 GRACE: Final = 1.5  # s of driving before any is dropped: the drive shows itself before the steering
 
 # Accepting parameters.
-BETTER: Final = 2.0  # the evidence by which they must have predicted better than those in use
-DISPROVED: Final = 8.0  # the same, against declared or stored values
+BETTER: Final = 3.0  # the evidence by which they must have predicted better than those in use
+DISPROVED: Final = 12.0  # the same, against declared or stored values
 EVIDENCE_MEMORY: Final = 5.0  # s of driving over which that is summed
 LASTING: Final = 1.0  # s for which it must hold, once the car is understood
 EARLY_RATE: Final = 8.0  # times `rate_max` until then, and for a hypothesis at any time
@@ -114,6 +114,7 @@ PROBE_SWAY: Final = 0.007, 0.013  # m from side to side, for a small car and a l
 PROBE_FREQUENCY: Final = 4.0  # rad/s at a wheelbase of 1 m: just above what the controller undoes
 PROBE_ACCEL: Final = 0.5  # m/s^2, on the drive command that the car is thought to ignore
 UNDERSTOOD_LATENCY: Final = 0.02, 0.06  # s, and share: this much doubt leaves the full loop gain
+PROMPT_LATENCY: Final = 0.055  # s: a latency that is surely shorter need not be known better
 UNDERSTOOD_GAIN: Final = 0.08  # the standard deviation of the steering gain, likewise
 TRUSTED_LATENCY: Final = 0.1  # s more than was declared, at which the start is gentle after all
 OBEYING_GAIN: Final = 0.42, 2.3  # a hypothesis that ends outside has learnt from another's driving

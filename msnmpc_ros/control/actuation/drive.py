@@ -13,6 +13,7 @@ from msnmpc_ros.ocp.models.model import SPEED
 from msnmpc_ros.scalars import clamp
 
 _WINDUP, _WINDUP_SHARE = 0.3, 0.15  # m/s, and of the speed, by which a sum may run ahead of the car
+_PROBE_TIME = 0.3  # s: a typical drive's lag, which turns the probe's acceleration into a target
 _HOLDING_MIN = 0.002  # m/s: a smaller target for holding is sent as exactly zero
 _CREEP_TIME_MAX = 2.5  # s; after that it is not the drive's lag that keeps the speed up
 _EASED = 0.97  # share of the car's speed at which a drive neither brakes hard nor pushes
@@ -58,7 +59,7 @@ class Drive:
                 asked = accel
             room = _WINDUP + _WINDUP_SHARE * abs(speed)
             self._sum = clamp(self._sum, speed - room, speed + room)
-            target = self._sum + self._declared_lead * accel + probe * GIVE_TIME * 3
+            target = self._sum + self._declared_lead * accel + probe * _PROBE_TIME
             holding = 0.0
         else:
             asked, self._sum = accel + probe, speed

@@ -22,6 +22,7 @@ from msnmpc_ros.scalars import clamp
 _REPLAY_MAX = 0.6  # s: without odometry, dead reckoning is carried forward instead of replayed
 _HISTORY = 5.0  # s of commands: the longest delay, twice, and the replay
 _UNMEASURED, _DIVERGED = 1e8, 1e5  # variances
+_SLOPE_DOUBT = 0.4  # m/s^2, before the car has moved
 _STEERING = [AT.servo, AT.linkage, AT.steer_demand]
 # The states that give way when a channel's outliers last.
 _GIVES_WAY = Reading(
@@ -133,11 +134,12 @@ class Estimator:
         is_new = before is None or not self._has_moved
         expected = bank.means[0, :3].copy()
         if before is not None and seen.stamp > before:
+            # A car that has kept its speed and yet hardly moved is in a paused simulator.
             was_paused = self._reckoned and math.dist(expected[:2], (seen.x, seen.y)) < reach
             if was_paused and abs(bank.means.item(0, AT.speed) - seen.speed) < 0.3 * abs(
                 seen.speed
             ):
-                # In a paused simulator, the stop commands of the meantime never acted.
+                # The stop commands of the meantime never acted.
                 self.sent.overwrite(seen.stamp, *model.steady_targets(self.car))
             else:
                 reckoned = self._reckon(seen.stamp).means[0]
@@ -205,8 +207,9 @@ class Estimator:
                 variances[row, AT.steer_demand] += gained[row, AT.steer_disturbance] / 2
         if is_standing:
             bank.forget(AT.speed, (self._chassis.accel_max * span / 4) ** 2)
+            # A slope cannot be observed at rest, and its variance must not grow for ever.
             variances[:, AT.accel_disturbance].clip(
-                max=0.16, out=variances[:, AT.accel_disturbance]
+                max=_SLOPE_DOUBT**2, out=variances[:, AT.accel_disturbance]
             )
 
     def _update(self, measured: Measurement, span: float, learning: Learning) -> Correction | None:
@@ -280,7 +283,7 @@ class Estimator:
         if is_first or measured.steering:
             self.sent.overwrite(seen.stamp, *model.steady_targets(self.car))
         if is_first and self._adapts:
-            bank.variances[:, AT.accel_disturbance] = 0.4**2
+            bank.variances[:, AT.accel_disturbance] = _SLOPE_DOUBT**2
             bank.variances[:, [AT.steer_disturbance, AT.drift_yaw]] = 0.01**2, 0.03**2
 
     def _move_to(self, measured: Measurement) -> None:

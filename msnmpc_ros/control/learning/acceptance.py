@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control import tuning
 from msnmpc_ros.control.estimation.estimator import Estimator
+from msnmpc_ros.control.estimation.kalman import Correction
 from msnmpc_ros.control.estimation.model import AT, MOVING, PARAMETERS
 from msnmpc_ros.control.learning.hypotheses import Hypothesis, column
 from msnmpc_ros.scalars import clamp, smoothing
@@ -31,10 +31,13 @@ class Acceptance:
         self._estimator.select(list(range(len(bank.means))))
         self._evidence, self.has_accepted = 0.0, False
 
-    def observe(self, errors: Array, best: int, span: float) -> None:
+    def observe(self, correction: Correction, best: int, span: float) -> None:
         """A CUSUM test: the time before the hypothesis got ahead does not count against it."""
+        errors, likelihoods = correction.errors, correction.log_likelihoods
+        # With very clean sensors, both errors lie below the noise floor of the likelihood.
         self._usual += smoothing(span, _USUAL_TIME) * (errors.item(0) - self._usual)
         lead = _CHANNELS / 2 * (errors.item(0) - errors.item(best)) / (self._usual + 1e-12)
+        lead += likelihoods.item(best) - likelihoods.item(0)
         kept = 1 - smoothing(span, tuning.EVIDENCE_MEMORY)
         self._evidence = max(kept * self._evidence + clamp(lead, -_STEP_MAX, _STEP_MAX), 0.0)
 
@@ -42,7 +45,9 @@ class Acceptance:
         """Take one step towards the hypothesis in the bank's row `best`, if it has earned that."""
         bank = self._estimator.bank
         needed = tuning.DISPROVED if is_told and not self.has_accepted else tuning.BETTER
-        is_better = self._evidence > needed and bank.wirings[best] == bank.wirings[0]
+        # The first guess for a car that nobody has described has no claim to be kept.
+        is_better = self._evidence > needed or (is_early and not is_told)
+        is_better &= bank.wirings[best] == bank.wirings[0]
         self._lasted = self._lasted + elapsed if is_better else 0.0
         if is_better and (is_early or self._lasted >= tuning.LASTING):
             reach = self._rates_max * elapsed * (tuning.EARLY_RATE if is_early else 1.0)
@@ -50,8 +55,9 @@ class Acceptance:
             self.accept(best, min(share, 1.0))
 
     def accept(self, best: int, share: float) -> None:
-        """The motion and the disturbances move along, so that they stay consistent."""
-        bank = self._estimator.bank
+        """The motion, the disturbances and their intensities move along, to stay consistent."""
+        bank, intensities = self._estimator.bank, self._estimator.noise.intensities
+        intensities[0] *= (intensities[best] / intensities[0]) ** share
         bank.means[0] += share * (bank.means[best] - bank.means[0])
         self._evidence, self.has_accepted = (1 - share) * self._evidence, True
         if bank.wirings[best] != bank.wirings[0]:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from msnmpc_ros.config import Config
 from msnmpc_ros.control import tuning
 from msnmpc_ros.control.causes import Cause
@@ -25,6 +23,7 @@ from msnmpc_ros.control.sensing.sensors import RETRY
 from msnmpc_ros.control.signals import Alert, Learnt, Transform
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
+from msnmpc_ros.scalars import clamp
 
 _REVIEW_PERIOD, _SAVE_PERIOD = 0.2, 10.0  # s
 _IDENTIFYING = Phase.PROBING, Phase.WATCHING, Phase.UNDERSTOOD
@@ -79,7 +78,7 @@ class Learner:
         self._excitation, self._probe = Excitation(config.vehicle.wheelbase), Probe(config)
         self._override = OverrideDetector(config)
         self._flicks: open_loop.FlickTest | None = None
-        self._was_tested = self._is_driving = self._knows_commands = False
+        self._was_tested = self._is_disproved = self._is_driving = self._knows_commands = False
         self._drifts = column('drift', config) ** 2
         self._rates_max = tuning.EARLY_RATE * column('rate_max', config, math.inf)
         self._mismatches: dict[str, str] = {}
@@ -111,6 +110,7 @@ class Learner:
             self._start = Start(declared(config))
             self._on(Event.DISPROVED)
             self._acceptance.start_from(candidates(self._start, config)[0])
+            self._is_disproved = False
 
     def try_again(self, was_miswired: bool) -> None:
         """The user has enabled the controller, perhaps after putting the wiring right."""
@@ -151,7 +151,7 @@ class Learner:
         self._excitation.observe(car.speed, car.yaw_rate, span)
         if learns:
             hypotheses.observe(correction.log_likelihoods, span)
-            self._acceptance.observe(correction.errors, hypotheses.best, span)
+            self._acceptance.observe(correction, hypotheses.best, span)
         self._watch_for_override(span)
 
     def predict(self, now: float, is_held: bool) -> Estimate | None:
@@ -187,6 +187,8 @@ class Learner:
         self._reported = {} if is_driving else reported
         if self._knows_commands:
             self._on(Event.DRIVEN)
+        if not is_driving:
+            self._on(Event.INTERRUPTED)
         if self.phase in (Phase.PROBING, Phase.WATCHING):
             self._driven += elapsed * (is_driving and is_rolling)
         self._review_in, self._save_in = self._review_in - elapsed, self._save_in - elapsed
@@ -220,8 +222,8 @@ class Learner:
             self._hypotheses.drop()
         elif phase is not Phase.WATCHING:
             self._hypotheses.drop()
-            if event is Event.DISPROVED and self._start.wiring:
-                self._start = self._start._replace(wiring=None)
+            if event is Event.DISPROVED:
+                self._start, self._is_disproved = self._start._replace(wiring=None), True
             self._acceptance.start_from(candidates(self._start, self._config)[0])
             self._override, self._mismatches = OverrideDetector(self._config), {}
             self._was_tested &= self._localiser.is_in_use
@@ -244,7 +246,7 @@ class Learner:
             override.observe(estimator.car, estimator.bank.wirings[0], span)
         if override.is_overridden != was_overridden and self.phase is Phase.UNDERSTOOD:
             self._acceptance.withdraw()
-        if not self._knows_commands:
+        if not self._knows_commands:  # this time does not count towards forgetting the car
             override.steering.lasted = min(override.steering.lasted, span)
         elif override.steering.lasted > tuning.OVERRIDE_MAX:
             self._on(Event.DISPROVED)
@@ -267,7 +269,8 @@ class Learner:
             return
         car, (latency_doubt, gain_doubt) = hypotheses.car, hypotheses.doubts()
         least, share = tuning.UNDERSTOOD_LATENCY
-        is_known = latency_doubt < least + share * (car.delay + car.steer_lag)
+        latency = car.delay + car.steer_lag
+        is_known = latency_doubt < max(least + share * latency, tuning.PROMPT_LATENCY - latency)
         is_known &= gain_doubt < tuning.UNDERSTOOD_GAIN and hypotheses.age > 0
         is_spent = hypotheses.age > tuning.PROBE_TIME
         wiring = self._estimator.bank.wirings[hypotheses.best]
@@ -287,7 +290,10 @@ class Learner:
             and open_loop.may_be_open_loop(car, localiser.is_corrected)
         ):
             # Somebody else's steering cannot be flicked, so the suspicion has to do.
-            self._on(Event.TOO_GOOD if self._is_driving else Event.OPEN_LOOP)
+            if not self._is_driving and self._knows_commands:
+                self._on(Event.OPEN_LOOP)
+            elif self._is_driving and open_loop.has_room(car, self._config):
+                self._on(Event.TOO_GOOD)
         else:
             self._on(Event.IDENTIFIED)
 
@@ -330,7 +336,11 @@ class Learner:
 
     def _is_trusted(self) -> bool:
         """Whether declared or stored values are in use, and the car has not shown itself later."""
-        if self.phase in (Phase.UNDERSTOOD, Phase.BLIND) or self._localiser.is_in_use:
+        if (
+            self.phase in (Phase.UNDERSTOOD, Phase.BLIND)
+            or self._localiser.is_in_use
+            or self._is_disproved
+        ):
             return False
         start, car = self._start.car, self._estimator.car
         later = car.delay + car.steer_lag - start.delay - start.steer_lag
@@ -340,9 +350,10 @@ class Learner:
         """A car that is enabled on the move is not braked in order to be learnt."""
         if self.phase is Phase.UNDERSTOOD or self._is_trusted():
             return FULL_PACE
-        rise = np.clip((self._driven - tuning.GENTLE_TIME) / tuning.GENTLE_RISE, 0.0, 5.0)
-        speed_max = self._gentle_speed() * math.exp(rise * (self.phase is not Phase.BLIND))
-        return Pace(speed_max=max(speed_max, self._start_speed))
+        if self.phase is Phase.BLIND:
+            return Pace(speed_max=self._gentle_speed())
+        rise = clamp((self._driven - tuning.GENTLE_TIME) / tuning.GENTLE_RISE, 0.0, 5.0)
+        return Pace(speed_max=max(self._gentle_speed() * math.exp(rise), self._start_speed))
 
     def _gentle_speed(self) -> float:
         return tuning.GENTLE_SPEED * math.sqrt(self._config.vehicle.wheelbase)

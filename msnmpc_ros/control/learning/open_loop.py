@@ -18,6 +18,7 @@ from msnmpc_ros.control.signals import Odometry, Transform
 
 _PROMPT = 0.045  # s of delay and lag together: quicker than any real servo or drive
 _FLICK_MIN, _FLICK_TIME, _FLICK_SAMPLES = 0.06, 0.15, 3  # rad, s and messages
+_FOLLOWED = 0.45  # share of a flick: a servo manages 0.2, and at speed the gate lets 0.5 through
 _FADE = 0.05  # from tick to tick; the angle is held meanwhile, so that the servo returns to it
 _AFTERMATH = 0.2  # s, until a real servo has come to rest
 _KEPT = 200  # messages, to find the one at a transform's stamp
@@ -30,15 +31,24 @@ def may_be_open_loop(car: CarState, is_corrected: bool) -> bool:
     return bool(car.delay + car.steer_lag < _PROMPT and (is_corrected or not is_ideal))
 
 
+def has_room(car: CarState, config: Config) -> bool:
+    """Whether the steering is far enough from its lock to be flicked."""
+    return bool(_flick_size(config) + abs(car.servo) < config.limits.steer_max)
+
+
+def _flick_size(config: Config) -> float:
+    return max(2.5 * config.limits.steer_rate_max / config.control_rate, _FLICK_MIN)
+
+
 class FlickTest:
     """Flicks the steering target to and fro, too fast for a servo but not for a formula."""
 
     def __init__(self, config: Config, car: CarState, now: float) -> None:
         period, self._wheelbase = 1 / config.control_rate, config.vehicle.wheelbase
-        self._size = self._flick = max(2.5 * config.limits.steer_rate_max * period, _FLICK_MIN)
+        self._size = self._flick = _flick_size(config)
         self._car, self._from = car, now + _PROMPT + period
         self._swings: list[float] = []
-        self._is_over = self._size + abs(car.servo) > config.limits.steer_max  # no room to tell
+        self._is_over = False
         self._quiet_at = now
 
     def next(self) -> float:
@@ -50,7 +60,7 @@ class FlickTest:
         """Return whether the odometry followed the flicks, once the test is over."""
         swings, car = self._swings, self._car
         if self._is_over and seen.stamp > self._quiet_at:
-            return bool(swings) and statistics.median(swings) > 0.7 * self._size
+            return bool(swings) and statistics.median(swings) > _FOLLOWED * self._size
         if not self._is_over and seen.stamp >= self._from:
             angle = math.atan(self._wheelbase * seen.yaw_rate / (seen.speed or 1e-9))
             swings.append(abs((angle - car.steer_offset) / car.steer_gain - car.servo))

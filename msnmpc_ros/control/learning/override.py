@@ -32,7 +32,8 @@ class _Channel:
         self.mean = self._square = self._calm = 0.0
 
     def observe(self, disturbance: float, explained: float, elapsed: float) -> None:
-        if abs(disturbance) > max(explained, tuning.OVERRIDE_USUAL * math.sqrt(self._square)):
+        usual = tuning.OVERRIDE_USUAL * math.sqrt(self._square)
+        if min(abs(disturbance), abs(disturbance - self.mean)) > max(explained, usual):
             self.lasted, self._calm = self.lasted + elapsed, 0.0
         elif self.lasted and self._calm < _RELEASE:
             self.lasted, self._calm = self.lasted + elapsed, self._calm + elapsed
@@ -69,6 +70,8 @@ class OverrideDetector:
             explained = road + tuning.OVERRIDE_SHARE * abs(car.servo)
             self.steering.observe(car.steer_disturbance, explained, elapsed)
         self.drive.observe(car.accel_disturbance, _explained_accel(car, wiring), elapsed)
+        if self.drive.lasted > tuning.OVERRIDE_MAX:  # it is a steep hill, or a heavy load
+            self.drive.mean = car.accel_disturbance
 
     def stand_ins(self, wiring: Wiring) -> dict[int, float]:
         """Return the disturbances to control against, so that the commands do not wind up."""

@@ -26,6 +26,7 @@ class Event(Enum):
     PROBE_SPENT = auto()
     TOO_GOOD = auto()  # the steering seems quicker than any servo
     CLOSED_LOOP = auto()
+    INTERRUPTED = auto()  # the car is being stopped
     OPEN_LOOP = auto()
     NEW_SOURCE = auto()  # the localiser takes over from open-loop odometry
     MIRRORED = auto()
@@ -44,6 +45,7 @@ TRANSITIONS = {
         (_LEARNING, Event.TOO_GOOD, Phase.TESTING),
         (_LEARNING, Event.MIRRORED, Phase.MISWIRED),
         ((Phase.TESTING,), Event.CLOSED_LOOP, Phase.WATCHING),
+        ((Phase.TESTING,), Event.INTERRUPTED, Phase.WATCHING),
         ((*_LEARNING, Phase.TESTING), Event.OPEN_LOOP, Phase.BLIND),
         ((Phase.BLIND,), Event.NEW_SOURCE, Phase.READY),
         ((*_LEARNING, Phase.TESTING, Phase.UNDERSTOOD), Event.DISPROVED, Phase.READY),

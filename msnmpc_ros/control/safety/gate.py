@@ -25,6 +25,7 @@ _OFFER_TIME = 3.0  # s for which a stuck car may be offered more than the allowe
 _GAIN_ERROR = 0.12  # share by which a car may speed up more or less than it is told
 _SETTLING = 1.0  # s: a stop with this time constant is stable whatever the latency
 _FASTER = 0.4  # m/s gained in a stop, which no noise explains
+_ROLLING_BACK = 2.0  # m/s that a car may reach on a hill before its drive catches it
 _HOLDING_ACCEL_MAX = 2.0  # m/s^2: a slope of 20 %
 _HOLD_GAINED, _HOLD_LOST = 0.15, 1.5  # m rolled against the hold, and with it, over its whole range
 _HOLD_SPARE = 1.5  # times the last push before a stop, since that did not yet have to hold the car
@@ -42,7 +43,7 @@ class Gate:
         self._turn = 0.0  # the steering angle that the measured yaw rate stands for
         self._angle_offset = 0.0  # by how much the steering targets are known to exceed that
         self._target_hold, self._accel_hold = _Hold(HOLDING_SPEED_MAX), _Hold(_HOLDING_ACCEL_MAX)
-        self._ramp = 0.0  # m/s: the bound on a target that is above the allowed speed
+        self._ramp = 0.0  # m/s: a ceiling for the target that falls as the gentlest stop does
         self._slowest = math.inf  # m/s in this stop
         self._time = self._moving_at = self._pushed_at = 0.0
         self._was_stop = self._is_in_doubt = False
@@ -60,6 +61,7 @@ class Gate:
             self._follow_speed(seen)
             self._follow_steering(seen)
             self._follow_direction(seen, allowed)
+        allowed *= not self._is_in_doubt
         self._follow_holds(now, seen, allowed)
         self._seen, self._was_stop = seen, not allowed
 
@@ -105,14 +107,15 @@ class Gate:
     def _follow_direction(self, seen: Motion, allowed: float) -> None:
         """Stop braking if that makes the car faster, and brake again if it gains speed unbraked."""
         least, most = self._accel_sum.range()
+        is_braking = seen.speed * self.sent.accel < 0 and abs(seen.speed) > _ROLLING_BACK
         gains = abs(seen.speed) > self._slowest + _FASTER
-        if allowed or seen.is_direction_proven or seen.is_at_rest:
+        if seen.is_direction_proven or seen.is_at_rest:
             self._is_in_doubt = False
-        elif gains:
+        elif gains:  # a slope and reversed odometry look alike, so each gain switches over
             self._is_in_doubt = not self._is_in_doubt
-        if gains or allowed:
+        self._slowest = min(math.inf if gains else self._slowest, abs(seen.speed) + most - least)
+        if allowed and not (is_braking or self._is_in_doubt):
             self._slowest = math.inf
-        self._slowest = min(self._slowest, abs(seen.speed) + most - least)
 
     def _follow_holds(self, now: float, seen: Motion | None, allowed: float) -> None:
         if seen is None or self._seen is None or self._is_in_doubt:
@@ -121,9 +124,11 @@ class Gate:
         pushes = self.sent.speed_target, self.sent.accel
         if self._was_stop and max(push * seen.speed for push in pushes) > 0:
             self._pushed_at = now
+        # For one latency after a push along the motion, rolling is no sign of a slope.
         is_ours = now - self._pushed_at < self._limits.latency_max
+        has_rolled = not seen.is_standing
         for hold, push in zip((self._target_hold, self._accel_hold), pushes, strict=True):
-            if not self._was_stop and (not allowed or abs(seen.speed) < 2 * AT_REST):
+            if not self._was_stop and has_rolled and (not allowed or abs(seen.speed) < 2 * AT_REST):
                 hold.take_over(push)
             hold.follow(
                 hold.size if allowed else push,
@@ -177,6 +182,8 @@ class Gate:
             ramp = max(ramp, min(abs(last), TWIST_CREEP))
         ramp = math.copysign(ramp, last) if ramp > 0 and last * speed > 0 else 0.0
         self._ramp, hold = max(self._ramp, top), self._target_hold.size
+        if allowed and hold * speed >= 0 and not hold < 0 == limits.speed_min:
+            hold = 0.0  # while it drives, a hold only resists rolling
         low = min(max(min(-top, ramp), limits.speed_min), hold)
         return low, min(max(top, ramp, hold), limits.speed_max)
 
@@ -197,6 +204,7 @@ class Gate:
         limits, speed = self._limits, self.speed
         if seen and seen.speed * speed <= 0 and abs(seen.speed) + abs(speed) > 2 * AT_REST:
             speed = 0.0  # the braking that is under way will do
+        # Both are signed: `most` stops the car within a tick, and `least` is the weakest braking.
         most = -speed / limits.period
         least = most if seen is None else -speed / _SETTLING * (seen.speed * speed > 0)
         least = clamp(least, -limits.braking_min, limits.braking_min)

@@ -54,7 +54,7 @@ class Traction:
         was_sliding = self.is_sliding
         self.is_sliding = sideways > _LOAD_TRANSFER * usual + _SLIDE + seen.sideways_noise
         if self.is_sliding and not was_sliding:
-            self._grip = math.hypot(_EASING * self._braking, bend)
+            self._grip = math.hypot(_EASING * max(self._braking, self._trusted), bend)
         self.has_slid |= self.is_sliding
         if self.is_sliding:
             return gentlest

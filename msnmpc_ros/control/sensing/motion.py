@@ -16,6 +16,7 @@ _POSE_SPEED_TIME = 0.15  # s of each of the two smoothings that give a speed fro
 _NOISE_TIME = 2.0  # s over which the poses' noise is averaged
 _PLAY_MIN, _PLAY_NOISES = 0.005, 3.0  # m and standard deviations by which a standing pose may shake
 _STANDING_TIME = 0.5  # s for which a standing car's poses have stayed within that play
+_CREEP, _JITTER_SHARE = 0.008, 0.45  # m/s, and of its jitter: a standing car's mean speed is less
 _PROOF = 0.5  # m driven the way that was asked, which prove the direction
 _BACKWARDS = 0.25  # m driven the other way, beyond what a slope explains, which disprove it
 _SLOPE, _ROLLING_TIME = 2.0, 1.2  # m/s^2 of a 20 % slope, and s until a slow drive has caught it
@@ -43,7 +44,7 @@ class MotionWatch:
     def __init__(self) -> None:
         self.motion: Motion | None = None
         self._direction = _DirectionCheck()
-        self._distance = self._odometer = 0.0
+        self._distance = self._odometer = self._mean_speed = self._speed_jitter = 0.0
         self._moved_at = -math.inf
         self._sideways = self._rough_speed = self._pose_speed = self._miss = self._noise = 0.0
 
@@ -69,12 +70,15 @@ class MotionWatch:
             speed_noise = self._noise * math.sqrt(elapsed / _POSE_SPEED_TIME**3) / 2
         else:
             self._rough_speed = self._pose_speed = seen.speed
-            self._direction.restart()
+            turn = math.remainder(seen.yaw - before.odometry.yaw, math.tau) if before else 0.0
+            if abs(turn) > math.pi / 2 or not self._direction.is_proven:
+                self._direction.restart()
         rolls = abs(self._pose_speed) > AT_REST + _PLAY_NOISES * speed_noise
         # Some wheel sensors read zero at a low speed.
         speed = self._pose_speed if rolls and seen.speed == 0 else seen.speed
         is_at_rest = abs(speed) < AT_REST and not rolls
-        is_standing = is_at_rest and seen.stamp - self._moved_at > _STANDING_TIME
+        creeps = abs(self._mean_speed) > _CREEP + self._speed_jitter * _JITTER_SHARE
+        is_standing = is_at_rest and not creeps and seen.stamp - self._moved_at > _STANDING_TIME
         check = self._direction
         sign = -1 if check.is_backwards else 1
         self.motion = Motion(
@@ -104,7 +108,9 @@ class MotionWatch:
         # The mean size of this second difference is two standard deviations of white noise.
         miss = along - after.speed * elapsed
         self._noise += smoothing(elapsed, _NOISE_TIME) * (abs(miss - self._miss) / 2 - self._noise)
-        self._miss = miss
+        self._miss, share = miss, smoothing(elapsed, _STANDING_TIME)
+        self._mean_speed += share * (after.speed - self._mean_speed)
+        self._speed_jitter += share * (abs(after.speed - before.speed) - self._speed_jitter)
         self._distance += -along if self._direction.is_backwards else along
         play = _PLAY_MIN + _PLAY_NOISES * self._noise
         odometer = clamp(self._odometer, self._distance - play, self._distance + play)
@@ -121,7 +127,7 @@ class _DirectionCheck:
         self.restart()
 
     def restart(self) -> None:
-        """After a jump or a gap, the odometry may have turned round."""
+        """Begin again, as the odometry may have turned round."""
         self.is_proven = self._began_at_rest = False
         self._asked = 0
         self._by_poses = self._by_speed = self._rolled = 0.0
