@@ -1,14 +1,10 @@
 """The whole controller, without ROS: measurements and a path in, a command out on every tick."""
 
-import functools
 import math
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Concatenate, Literal, ParamSpec
-
-import numpy as np
+from typing import Literal
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import PARAMETERS, Config
@@ -16,9 +12,11 @@ from msnmpc_ros.control.actuation.actuation import Actuation
 from msnmpc_ros.control.actuation.jerk import JerkLimiter
 from msnmpc_ros.control.actuation.pedals import Pedals
 from msnmpc_ros.control.causes import Cause
+from msnmpc_ros.control.clock import ClockJump, TickClock
 from msnmpc_ros.control.estimation.estimator import Estimate, Estimator
+from msnmpc_ros.control.guidance.car_locator import CarLocator
 from msnmpc_ros.control.guidance.fixed_frame import FixedFrameTransform
-from msnmpc_ros.control.guidance.guide import Guide, Measured
+from msnmpc_ros.control.guidance.guide import Guide
 from msnmpc_ros.control.guidance.path_view import PathView
 from msnmpc_ros.control.guidance.route_builder import NOWHERE, PathSource, RouteBuilder
 from msnmpc_ros.control.learning.learner import Learner
@@ -29,6 +27,7 @@ from msnmpc_ros.control.nmpc.solve_job import Window
 from msnmpc_ros.control.obstacles.carried_grids import grounded
 from msnmpc_ros.control.obstacles.corridor_planner import GridSource
 from msnmpc_ros.control.obstacles.manager import ObstacleManager, WallView
+from msnmpc_ros.control.safety.error_guard import ErrorGuard, internal_error, stops_on_error
 from msnmpc_ros.control.safety.gate import Gate
 from msnmpc_ros.control.safety.health import HealthWatch
 from msnmpc_ros.control.safety.monitor import TrackingMonitor
@@ -56,26 +55,7 @@ from msnmpc_ros.ocp.planner import Planner
 from msnmpc_ros.reference.route import Route
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 
-_CLOCK_JUMP = 1.0  # s: no command is taken to have acted through a longer gap between ticks
-_ERROR_HOLD = 1.0  # s, or an error in work that is done only now and then would hardly stop the car
 _PAUSED = 'the clock is paused, or use_sim_time is set with no /clock'
-
-_Arguments = ParamSpec('_Arguments')
-_Input = Callable[Concatenate['Controller', _Arguments], None]
-
-
-def _stops_on_error(method: _Input[_Arguments]) -> _Input[_Arguments]:
-    """An error in this method stops the car, until a later call of it succeeds."""
-
-    @functools.wraps(method)
-    def guarded(self: 'Controller', /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
-        try:
-            method(self, *args, **kwargs)
-            self._errors.pop(method.__name__, None)
-        except Exception as error:
-            self._errors[method.__name__] = f'{method.__name__}: {error!r}'
-
-    return guarded
 
 
 class Controller:
@@ -116,52 +96,58 @@ class Controller:
         self._pedals = Pedals(config) if config.actuator.drive_input == 'pedals' else None
         self._health, self._monitor = HealthWatch(config, warn), TrackingMonitor(config, warn)
         self._stop_planner, self._gate = StopPlanner(self._scheduler, config, warn), Gate(config)
+        self._locator = CarLocator(
+            self._sensors,
+            self._frames,
+            self._estimator,
+            self._guide,
+            self._on_pose_jump,
+            self._scheduler.replan,
+        )
+        self._clock = TickClock(self._limits.period, self._on_clock_jump, self._supervisor.advance)
+        self._errors = ErrorGuard()
         self._estimate: Estimate | None = None
         self._speed_limit = self._pace = FULL_PACE
         self._disabled = ''
-        self._errors: dict[str, str] = {}  # by the method that raised them
-        self._time: float | None = None
-        self._failed_at = 0.0
-        self._elapsed = 0.0  # s since the tick before
-        self._stalled = self._is_driving = False
+        self._is_driving = False
 
-    @_stops_on_error
+    @stops_on_error
     def set_path(self, source: PathSource | None) -> None:
         """Follow these waypoints, or none. A callable is called for them on the path worker."""
         self._routes.set_path(self._fixed_frame.take(source))
 
-    @_stops_on_error
+    @stops_on_error
     def set_map(self, source: GridSource, layer: str = 'map') -> None:
         """With obstacles.enabled, keep clear of this grid in place of the layer's last."""
         self._obstacles.set_layer(layer, grounded(source, self._fixed_frame.fixed))
 
-    @_stops_on_error
+    @stops_on_error
     def set_bound(self, side: Literal['left', 'right'], source: PathSource) -> None:
         """With obstacles.enabled, keep within this edge. One with no points is withdrawn."""
         self._obstacles.set_layer(f'{side} bound', self._fixed_frame.fixed(source))
 
-    @_stops_on_error
+    @stops_on_error
     def limit_speed(self, speed_max: float) -> None:
         """Drive no faster than this, in m/s. Infinity lifts the limit, and NaN stops the car."""
         self._speed_limit = Pace(speed_max=speed_max if speed_max > 0 else 0.0)
 
-    @_stops_on_error
+    @stops_on_error
     def on_odometry(self, odometry: Odometry, now: float) -> None:
         """Take a measurement as it came."""
-        self._follow_clock(now, stalled=None)
-        if self._stalled:
+        self._clock.check(now)
+        if self._clock.is_stalled:
             return
         measured = self._sensors.on_odometry(odometry, now)
         self._fixed_frame.on_odometry(odometry, now)
         if measured is not None:
             self._learner.correct(measured)
 
-    @_stops_on_error
+    @stops_on_error
     def on_steering(self, angle: float, now: float) -> None:
         """Take a measured steering angle."""
         self._sensors.on_steering(angle, now)
 
-    @_stops_on_error
+    @stops_on_error
     def on_applied(
         self,
         now: float,
@@ -173,7 +159,7 @@ class Controller:
         """Take the command that reached the car, whoever gave it. It holds until the next."""
         self._applied.take(now, speed, accel, steer)
 
-    @_stops_on_error
+    @stops_on_error
     def set_enabled(self, enabled: bool, reason: str = 'disabled through ~/enable') -> None:
         """False brakes and holds; true resumes from where the car is."""
         was_disabled, self._disabled = self._disabled, '' if enabled else reason or 'disabled'
@@ -192,7 +178,7 @@ class Controller:
                 raise InputError(f'{name} cannot change while the controller runs')
         self._reconfigure(config)
 
-    @_stops_on_error
+    @stops_on_error
     def _reconfigure(self, config: Config) -> None:
         if config.reference.progress != self._config.reference.progress:
             self._guide.restart_schedule()
@@ -224,18 +210,17 @@ class Controller:
     def tick(self, now: float, clock_stalled: bool = False) -> Command:
         """Return the command to send. Never waits and never raises."""
         try:
-            now = self._follow_clock(now, clock_stalled)
+            now = self._clock.tick(now, clock_stalled)
             wanted = self._decide(now)
-        except Exception as error:  # whatever went wrong, the car must be told to stop
-            now = self._time or 0.0
+        except Exception as error:  # Whatever went wrong, the car must be told to stop.
+            now = self._clock.time
             wanted = self._command_after(error, now)
         command = self._pass_gate(now, wanted)
         try:
             self._record(now, wanted, command)
-            if self._supervisor.time > self._failed_at + _ERROR_HOLD:
-                self._errors.pop('tick', None)
+            self._errors.tick_succeeded(self._supervisor.time)
         except Exception as error:
-            self._errors['tick'], self._failed_at = repr(error), self._supervisor.time
+            self._errors.tick_failed(self._supervisor.time, error)
         return command
 
     def final_command(self, now: float) -> Command:
@@ -250,40 +235,15 @@ class Controller:
         for worker in self._workers:
             worker.close()
 
-    def _follow_clock(self, now: float, stalled: bool | None) -> float:
-        """Return the time to work with. While the clock stands still, ticks stand in for it."""
-        last, period = now if self._time is None else self._time, self._limits.period
-        if stalled is not None and not (is_valid := math.isfinite(now)):
-            last, stalled = self._time or 0.0, not is_valid
-        if stalled:
-            now = last + period
-        jumped = not 0 <= now - last <= _CLOCK_JUMP + period
-        if stalled is None and (self._stalled or not jumped):  # between ticks, only a jump matters
-            return now
-        if not math.isfinite(now):
-            raise ValueError('the time is not a number')
-        if jumped:
-            self._sensors.shift_clock(now - last - period)
-            self._applied.shift_clock(now - last - period)
-            self._estimator.shift_clock(now - last - period)
-            self._scheduler.drop()
-            self._guide.restart_schedule()
-            if not self._stalled:
-                how = 'was set back' if now < last else 'jumped ahead'
-                self._supervisor.warn(Cause.CLOCK, f'the clock {how}')
-                if now < last:
-                    self._guide.start_over()
-        self._elapsed = period if jumped else now - last
-        self._supervisor.advance(self._elapsed)
-        self._time, self._stalled = now, bool(stalled)
-        return now
-
     def _decide(self, now: float) -> Command:
-        """One line for each room, from the estimate to the command that the gate is offered."""
+        """Run each stage in turn, from the estimate to the command that the gate is offered."""
         self._estimate = self._learner.predict(now, self._actuation.drive.standstill.is_stuck)
-        state, on_route = self._locate(now, self._state)
+        self._take_new_route(now, self._state)
+        on_path = self._locator.locate(now, self._state, self._config)
+        on_path = self._obstacles.decide(self._state, on_path)
+        state = self._locator.in_path_frame(self._state)
         self._warn(now, state)
-        decision, controls = self._plan(now, state, self._cause_to_stop(now) or on_route)
+        decision, controls = self._plan(now, state, self._cause_to_stop(now, on_path))
         self._supervisor.decide(decision)
         self._is_driving = not controls.stopping
         return self._actuate(self._smooth(state, decision, controls))
@@ -294,7 +254,7 @@ class Controller:
         if state is None:
             return controls
         is_urgent = not self._is_driving and self._is_urgent(decision)
-        return self._jerk.limit(controls, state.item(SPEED), self._elapsed, is_urgent)
+        return self._jerk.limit(controls, state.item(SPEED), self._clock.elapsed, is_urgent)
 
     def _is_urgent(self, decision: Decision) -> bool:
         # Walls are not watched without a path, and the car may have been braking for one.
@@ -330,9 +290,9 @@ class Controller:
             return
         stands = self._sensors.motion.is_standing
         reported = self._applied.inputs if is_foreign else {}
-        self._learner.follow(estimate, self._elapsed, is_driving, reported)
+        self._learner.follow(estimate, self._clock.elapsed, is_driving, reported)
         self._actuation.drive.standstill.observe(
-            estimate, sent.speed_target, is_driving, stands, self._elapsed
+            estimate, sent.speed_target, is_driving, stands, self._clock.elapsed
         )
         if is_driving and progress:
             self._monitor.watch(now, progress, self._sensors.motion, sent.steer_target)
@@ -345,37 +305,8 @@ class Controller:
         return self._estimate.ahead.state if self._estimate else None
 
     def _fresh_motion(self, now: float) -> Motion | None:
-        is_fresh = self._sensors.is_fresh(now) and not self._stalled
+        is_fresh = self._sensors.is_fresh(now) and not self._clock.is_stalled
         return self._sensors.motion if is_fresh else None
-
-    def _locate(self, now: float, state: Array | None) -> tuple[Array | None, Decision | None]:
-        """Return the state in the path's frame, and the cause to stop that the path gives."""
-        self._routes.allow_for(self._learner.advice.speed_lag, self.route)
-        self._take_new_route(now, state)
-        destination, motion, decision = self._guide.destination, self._sensors.motion, None
-        if destination is None or destination is NOWHERE:
-            decision = Decision(Mode.WAITING, Cause.NO_PATH, 'no path yet', is_fault=False)
-        elif destination.problem:
-            decision = Decision(Mode.STOPPING, Cause.PATH_INVALID, destination.problem)
-        elif state is not None and motion is not None:
-            frames = destination.frame, self._sensors.frame
-            trouble = self._frames.update(*frames, state, now, self._config)
-            self._notice_jumps()
-            if trouble:
-                decision = Decision(Mode.STOPPING, Cause.NO_TRANSFORM, trouble)
-            else:
-                decision, is_new_leg = self._guide.update(
-                    destination, self._frames.to_path_frame(state), self._measured(motion)
-                )
-                if is_new_leg:
-                    self._scheduler.replan()
-        decision = self._obstacles.decide(state, decision)
-        return None if state is None else self._frames.to_path_frame(state), decision
-
-    def _measured(self, motion: Motion) -> Measured:
-        seen = motion.odometry
-        x, y, yaw = self._frames.to_path_frame(np.array((seen.x, seen.y, seen.yaw))).tolist()
-        return Measured(x, y, yaw, motion.speed, motion.is_at_rest)
 
     def _warn(self, now: float, state: Array | None) -> None:
         for alert in (*self._sensors.take_warnings(now), *self._learner.advice.warnings):
@@ -388,11 +319,14 @@ class Controller:
             self._health.watch_limits(state, self._sensors.motion.is_direction_proven)
         self._health.watch_plan(now, self._scheduler, self._sensors.motion)
 
-    def _cause_to_stop(self, now: float) -> Decision | None:
-        """Every reason not to track that is graver than the path's own, gravest first."""
-        if self._errors:
-            return _internal_error('; '.join(self._errors.values()))
-        if self._stalled:
+    def _cause_to_stop(self, now: float, on_path: Decision | None) -> Decision | None:
+        """Decide whether to stop the car. Of several reasons, the gravest is given.
+
+        The parts only report their reasons; `on_path` is that of the path and its obstacles.
+        """
+        if error := self._errors.decision:
+            return error
+        if self._clock.is_stalled:
             return Decision(Mode.STOPPING, Cause.CLOCK, _PAUSED)
         if fault := self._sensors.fault or self._learner.advice.fault:
             return Decision(Mode.STOPPING, *fault)
@@ -400,7 +334,7 @@ class Controller:
             return Decision(Mode.STOPPING, Cause.DISABLED, self._disabled, is_fault=False)
         if not self._sensors.is_fresh(now):
             return self._sensors.why_not_fresh()
-        return self._monitor.decision
+        return self._monitor.decision or on_path
 
     def _plan(
         self, now: float, state: Array | None, decision: Decision | None
@@ -424,7 +358,7 @@ class Controller:
         return self._obstacles.walled(self._guide.window(self._pace & self._speed_limit))
 
     def _actuate(self, controls: Controls) -> Command:
-        estimate, elapsed, probing = self._estimate, self._elapsed, Probing()
+        estimate, elapsed, probing = self._estimate, self._clock.elapsed, Probing()
         if estimate and self._is_driving:
             probing = self._learner.probing(estimate.car.speed, elapsed)
         elif self._sensors.motion and self._sensors.motion.is_standing:
@@ -439,7 +373,7 @@ class Controller:
 
     def _command_after(self, error: Exception, now: float) -> Command:
         """Stop on the estimate if that still works, and otherwise by the odometry alone."""
-        self._supervisor.decide(_internal_error(repr(error)))
+        self._supervisor.decide(internal_error(repr(error)))
         self._is_driving = False
         with suppress(Exception):
             self._scheduler.drop()
@@ -451,6 +385,7 @@ class Controller:
         return emergency_stop(self._gate.sent, self._gate.speed, self._config)
 
     def _take_new_route(self, now: float, state: Array | None) -> None:
+        self._routes.allow_for(self._learner.advice.speed_lag, self.route)
         if self._fixed_frame.review(now, self._config):
             self._routes.set_path(self._fixed_frame.path())
         before, path = self._guide.destination, self._routes.poll(now)
@@ -463,16 +398,23 @@ class Controller:
             self._scheduler.drop()
             self._stop_planner.distrust_pose()
 
-    def _notice_jumps(self) -> None:
-        jumps = self._estimator.jumps + self._frames.jumps
-        if jumps != self._counters.pose_jumps:
-            self._counters.pose_jumps = jumps
-            self._supervisor.warn(
-                Cause.POSE_JUMP, 'the pose jumped; planning again from the new one'
-            )
-            self._stop_planner.distrust_pose()
-            self._guide.on_jump()
-            self._scheduler.replan()
+    def _on_pose_jump(self) -> None:
+        self._counters.pose_jumps = self._locator.jumps
+        self._supervisor.warn(Cause.POSE_JUMP, 'the pose jumped; planning again from the new one')
+        self._stop_planner.distrust_pose()
+        self._guide.on_jump()
+        self._scheduler.replan()
+
+    def _on_clock_jump(self, jump: ClockJump) -> None:
+        for part in (self._sensors, self._applied, self._estimator):
+            part.shift_clock(jump.shift)
+        self._scheduler.drop()
+        self._guide.restart_schedule()
+        if not jump.ends_stall:
+            how = 'was set back' if jump.is_backwards else 'jumped ahead'
+            self._supervisor.warn(Cause.CLOCK, f'the clock {how}')
+            if jump.is_backwards:
+                self._guide.start_over()
 
     @property
     def status(self) -> Status:
@@ -499,7 +441,7 @@ class Controller:
     @property
     def is_at_rest(self) -> bool:
         """Whether the odometry shows the car at rest. Without it: whether braking has ended."""
-        motion = self._fresh_motion(self._time or 0.0)
+        motion = self._fresh_motion(self._clock.time)
         sent = self._gate.sent
         return motion.is_at_rest if motion else abs(sent.accel) + abs(sent.speed_target) < 1e-6
 
@@ -523,7 +465,7 @@ class Controller:
         is_pending = self._routes.is_busy or self._obstacles.is_busy
         destination, state = self._guide.destination or NOWHERE, self._state
         frame = destination.frame or self._sensors.frame
-        in_frame = None if state is None else self._frames.to_path_frame(state)
+        in_frame = self._locator.in_path_frame(state)
         return PathView(is_pending, destination, self._guide.progress, frame, state, in_frame)
 
     @property
@@ -546,7 +488,3 @@ class Controller:
         if plan is None or destination is None:
             return None
         return destination.frame or self._sensors.frame, getattr(plan, part)
-
-
-def _internal_error(detail: str) -> Decision:
-    return Decision(Mode.STOPPING, Cause.INTERNAL_ERROR, 'internal error', detail)
