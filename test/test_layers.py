@@ -11,6 +11,8 @@ LEVELS = dict.fromkeys(['arrays', 'errors', 'interrupts', 'scalars', 'share', 'u
 LEVELS |= {'quaternions': 0, 'config': 1, 'ocp': 2, 'reference': 2}
 LEVELS |= {'control': 3, 'sim': 4, 'report': 5, 'raceline': 6, 'recording': 6, 'study': 6}
 LEVELS |= {'ros': 7, 'cli': 8, '__init__': 9, '__main__': 9}
+CONTROL_ORDER = ['sensing', 'estimation', 'learning', 'guidance', 'obstacles', 'nmpc']
+CONTROL_ORDER += ['actuation', 'safety', 'controller', 'goals']
 MODULES = sorted(PACKAGE.rglob('*.py'))
 
 
@@ -37,6 +39,23 @@ def test_imports_point_only_downwards():
         and LEVELS[name[1]] >= LEVELS[layer_of(path)]
     ]
     assert len(MODULES) > len(LEVELS) and not upwards
+
+
+def test_the_parts_of_the_controller_import_in_one_order():
+    def rank(part):
+        """The other modules at the top of control/ lie below every package."""
+        if (PACKAGE / 'control' / part).is_dir() or part in CONTROL_ORDER:
+            return CONTROL_ORDER.index(part)
+        return -1
+
+    links = {
+        (path.relative_to(PACKAGE).parts[1].removesuffix('.py'), name[2], path.name)
+        for path in MODULES
+        if layer_of(path) == 'control'
+        for name in imports(path)
+        if name[:2] == ['msnmpc_ros', 'control']
+    }
+    assert links and not [link for link in links if rank(link[1]) > rank(link[0])]
 
 
 def test_only_the_ros_layer_imports_ros():

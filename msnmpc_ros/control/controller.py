@@ -19,11 +19,11 @@ from msnmpc_ros.control.guidance.fixed_frame import FixedFrameTransform
 from msnmpc_ros.control.guidance.guide import Guide
 from msnmpc_ros.control.guidance.path_view import PathView
 from msnmpc_ros.control.guidance.route_builder import NOWHERE, PathSource, RouteBuilder
+from msnmpc_ros.control.guidance.windows import Window
 from msnmpc_ros.control.learning.learner import Learner
 from msnmpc_ros.control.learning.probe import Probing
 from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.scheduler import Scheduler
-from msnmpc_ros.control.nmpc.solve_job import Window
 from msnmpc_ros.control.obstacles.carried_grids import grounded
 from msnmpc_ros.control.obstacles.corridor_planner import GridSource
 from msnmpc_ros.control.obstacles.manager import ObstacleManager, WallView
@@ -31,6 +31,7 @@ from msnmpc_ros.control.safety.error_guard import ErrorGuard, internal_error, st
 from msnmpc_ros.control.safety.gate import Gate
 from msnmpc_ros.control.safety.health import HealthWatch
 from msnmpc_ros.control.safety.monitor import TrackingMonitor
+from msnmpc_ros.control.safety.pedal_gate import PedalGate
 from msnmpc_ros.control.safety.stop_planner import StopPlanner, emergency_stop
 from msnmpc_ros.control.safety.supervisor import Supervisor
 from msnmpc_ros.control.sensing.applied import AppliedCommand
@@ -93,7 +94,8 @@ class Controller:
         self._scheduler = Scheduler(config, self._workers[0], planner, self._counters)
         self._actuation = Actuation(config, self._learner.dither)
         self._jerk = JerkLimiter(config)
-        self._pedals = Pedals(config) if config.actuator.drive_input == 'pedals' else None
+        has_pedals = config.actuator.drive_input == 'pedals'
+        self._pedals = Pedals(config, PedalGate(config)) if has_pedals else None
         self._health, self._monitor = HealthWatch(config, warn), TrackingMonitor(config, warn)
         self._stop_planner, self._gate = StopPlanner(self._scheduler, config, warn), Gate(config)
         self._locator = CarLocator(

@@ -8,6 +8,7 @@ import numpy as np
 from msnmpc_ros import Command, Controller, Waypoints, load_config
 from msnmpc_ros.control.actuation.pedals import Pedals
 from msnmpc_ros.control.safety.gate import Gate
+from msnmpc_ros.control.safety.pedal_gate import PedalGate
 from msnmpc_ros.control.sensing.motion import MotionWatch
 from msnmpc_ros.sim.car import Car
 from msnmpc_ros.sim.flaws import Flaws
@@ -65,7 +66,8 @@ class Cruise:
     """Only the gate and the pedals, under a plain speed control. A `speed` of zero is a stop."""
 
     def __init__(self, config):
-        self.pedals, self._gate, self._watch = Pedals(config), Gate(config), MotionWatch()
+        self.pedals = Pedals(config, PedalGate(config))
+        self._gate, self._watch = Gate(config), MotionWatch()
         self.speed, self.accel, self.braking = 0.0, None, 3.0
 
     def on_odometry(self, odometry, now):

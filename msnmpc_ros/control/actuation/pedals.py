@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import replace
+from typing import Protocol
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.actuation.pedal_model import PedalModel
 from msnmpc_ros.control.limits import ROLLING
-from msnmpc_ros.control.safety.pedal_gate import PedalGate
 from msnmpc_ros.control.sensing.motion import AT_REST, Motion
 from msnmpc_ros.control.signals import Command
 
@@ -22,11 +22,26 @@ _STUCK_TIME = 4.0  # s at rest under throttle: the car is blocked, or it does no
 _HANDOVER_TIME = 1.0  # s until the model has forgotten the brake that was asked for in vain
 
 
+class _Gate(Protocol):
+    """What the loop needs of safety.pedal_gate.PedalGate, which has the last word on the pedals."""
+
+    sent: Command
+    is_overruling: bool
+
+    def configure(self, config: Config) -> None: ...
+    def restart_stop(self) -> None: ...
+    def is_shifting(self, gear: int) -> bool: ...
+    def apply(
+        self, now: float, wanted: Command, seen: Motion | None, allowed: float
+    ) -> Command: ...
+    def final_command(self, command: Command) -> Command: ...
+
+
 class Pedals:
     """Adds the throttle, the brake and the gear to a command that has passed the gate."""
 
-    def __init__(self, config: Config) -> None:
-        self._model, self._gate = PedalModel(config), PedalGate(config)
+    def __init__(self, config: Config, gate: _Gate) -> None:
+        self._model, self._gate = PedalModel(config), gate
         self.error: Exception | None = None  # of the last tick, on which the car was braked
         self._time: float | None = None
         self._is_braking = self._is_holding = True

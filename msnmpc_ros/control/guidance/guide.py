@@ -9,9 +9,8 @@ from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.guidance import handover
 from msnmpc_ros.control.guidance.approach import needs_approach
 from msnmpc_ros.control.guidance.route_builder import Destination
-from msnmpc_ros.control.guidance.windows import Place, untimed_window
+from msnmpc_ros.control.guidance.windows import Place, Window, untimed_window
 from msnmpc_ros.control.limits import ROLLING
-from msnmpc_ros.control.nmpc.solve_job import Window
 from msnmpc_ros.control.sensing.motion import AT_REST
 from msnmpc_ros.control.signals import TRACKING, Decision, Mode
 from msnmpc_ros.ocp.models.model import SPEED

@@ -2,13 +2,13 @@
 
 import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.guidance.approach import approach_window, needs_approach
-from msnmpc_ros.control.nmpc.solve_job import Window
 from msnmpc_ros.ocp.models.dynamic import LATERAL_SPEED
 from msnmpc_ros.ocp.models.model import INTEGRATORS, SPEED, STEER
 from msnmpc_ros.reference.leg import Schedule
@@ -19,6 +19,10 @@ from msnmpc_ros.scalars import clamp
 # Slower than the least, Gazebo takes much of the steering range for straight ahead.
 _CREEP_MIN, _CREEP = 0.02, 0.1  # m/s
 _CREEP_TURN = 0.004  # rad of heading that may be lost while the wheels turn
+
+# Takes the start time and the state at that time, and returns x_ref and u_ref for the five
+# kinematic states. It runs on the worker.
+Window = Callable[[float, Array], tuple[Array, Array]]
 
 
 def untimed_window(progress: Progress, config: Config, pace: Pace) -> Window:

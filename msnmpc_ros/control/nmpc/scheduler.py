@@ -7,8 +7,9 @@ from functools import partial
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.guidance.windows import Window
 from msnmpc_ros.control.nmpc.schemes import SCHEMES, Action, GridPoint
-from msnmpc_ros.control.nmpc.solve_job import Request, Solver, Window
+from msnmpc_ros.control.nmpc.solve_job import Request, Solver
 from msnmpc_ros.control.nmpc.timed_plan import TimedPlan
 from msnmpc_ros.control.signals import Counters
 from msnmpc_ros.control.worker import Done, Worker

@@ -2,35 +2,20 @@
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.guidance.windows import Window
 from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.schemes import SCHEMES
 from msnmpc_ros.control.nmpc.timed_plan import TimedPlan
 from msnmpc_ros.control.nmpc.weights import scheduled
-from msnmpc_ros.ocp.corridor import Corridor
+from msnmpc_ros.control.obstacles.corridor import WalledWindow
 from msnmpc_ros.ocp.models.model import SPEED, STEER, YAW
 from msnmpc_ros.ocp.models.stepper import Stepper
 from msnmpc_ros.ocp.planner import MODELS, Planner
 from msnmpc_ros.scalars import clamp
-
-# (start time, state at that time) -> x_ref, u_ref of the five kinematic states. Runs on the worker.
-Window = Callable[[float, Array], tuple[Array, Array]]
-
-
-@dataclass(frozen=True)
-class WalledWindow:
-    """A window, and what gives the corridor beside its x_ref."""
-
-    window: Window
-    corridor: Callable[[Array], Corridor | None]
-
-    def __call__(self, start: float, state: Array) -> tuple[Array, Array]:
-        return self.window(start, state)
 
 
 class Request(NamedTuple):

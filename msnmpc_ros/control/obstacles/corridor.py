@@ -1,16 +1,30 @@
 """A lane as the solver's soft constraint, and as the gap that it leaves the car."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from msnmpc_ros.arrays import Array
+from msnmpc_ros.control.guidance.windows import Window
 from msnmpc_ros.ocp.corridor import Corridor
 from msnmpc_ros.ocp.models.model import YAW
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.walls.lane import Lane
 
 _WEIGHT = 30.0  # of weights.position. Much more makes a car with unknown delay weave by a wall
+
+
+@dataclass(frozen=True)
+class WalledWindow:
+    """A window, and what gives the corridor beside its x_ref."""
+
+    window: Window
+    corridor: Callable[[Array], Corridor | None]
+
+    def __call__(self, start: float, state: Array) -> tuple[Array, Array]:
+        return self.window(start, state)
 
 
 class LaneAhead(NamedTuple):

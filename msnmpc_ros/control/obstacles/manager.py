@@ -13,9 +13,9 @@ from msnmpc_ros.config import Config
 from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.guidance.guide import Guide
 from msnmpc_ros.control.guidance.route_builder import Destination, PathSource
-from msnmpc_ros.control.nmpc.solve_job import WalledWindow, Window
+from msnmpc_ros.control.guidance.windows import Window
 from msnmpc_ros.control.obstacles.contact import first_contact
-from msnmpc_ros.control.obstacles.corridor import LaneAhead
+from msnmpc_ros.control.obstacles.corridor import LaneAhead, WalledWindow
 from msnmpc_ros.control.obstacles.corridor_planner import (
     BOUNDS,
     CorridorPlanner,

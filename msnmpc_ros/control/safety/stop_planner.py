@@ -10,10 +10,9 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.causes import Cause
-from msnmpc_ros.control.guidance.windows import untimed_window
+from msnmpc_ros.control.guidance.windows import Window, untimed_window
 from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.scheduler import Scheduler
-from msnmpc_ros.control.nmpc.solve_job import Window
 from msnmpc_ros.control.safety.braking import BrakingSteer
 from msnmpc_ros.control.safety.traction import Traction
 from msnmpc_ros.control.sensing.motion import Motion
