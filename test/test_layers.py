@@ -1,9 +1,13 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from msnmpc_ros import Config
+from msnmpc_ros.ocp.planner import MODELS
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / 'msnmpc_ros'
@@ -56,6 +60,17 @@ def test_the_parts_of_the_controller_import_in_one_order():
         if name[:2] == ['msnmpc_ros', 'control']
     }
     assert links and not [link for link in links if rank(link[1]) > rank(link[0])]
+
+
+def test_no_module_singles_out_a_vehicle_model():
+    names = '|'.join(MODELS)
+    pattern = rf"\.model(?:'])? (?:[=!]=|in) \(?'(?:{names})'|ocp\.models\.(?:{names})\b"
+    assert not [str(path) for path in MODULES if re.search(pattern, path.read_text())]
+
+
+@pytest.mark.parametrize('name', MODELS)
+def test_each_model_has_the_states_that_the_estimator_gives_it(name):
+    assert MODELS[name].states == (7 if Config({'vehicle.model': name}).vehicle.has_slip else 5)
 
 
 def test_only_the_ros_layer_imports_ros():

@@ -38,7 +38,7 @@ class Limits:
         declared = actuator.delay + max(actuator.steer_lag, actuator.speed_lag)
         self.latency_max = max(_LATENCY_MAX * time_scale(config), declared)
 
-        room = _RACING_ROOM if car.model == 'dynamic' else _LATERAL_ROOM
+        room = _RACING_ROOM if car.has_slip else _LATERAL_ROOM
         derived = max(room * config.reference.lateral_accel_max, _LATERAL_MIN)
         self.lateral_accel_max = given.lateral_accel_max or derived
         swerve = self.lateral_accel_max / (_SWERVE_TIME * time_scale(config))

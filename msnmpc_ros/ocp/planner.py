@@ -1,23 +1,25 @@
 """Solves the paper's OCP(k, x, n), for any n up to the horizon."""
 
 import threading
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
+from msnmpc_ros.config.groups.car import MODEL_HAS_SLIP
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.ocp.corridor import Corridor
 from msnmpc_ros.ocp.library_solver import library_solver_for
-from msnmpc_ros.ocp.models.dynamic import DynamicModel
-from msnmpc_ros.ocp.models.kinematic import KinematicModel
 from msnmpc_ros.ocp.models.model import CONTROLS, Model
 from msnmpc_ros.ocp.plan import Plan
 from msnmpc_ros.ocp.problem import Problem
 from msnmpc_ros.ocp.riccati.solver import RiccatiSolver
 
-MODELS: dict[str, Model] = {'kinematic': KinematicModel(), 'dynamic': DynamicModel()}
+MODELS: dict[str, Model] = {
+    name: import_module(f'msnmpc_ros.ocp.models.{name}').MODEL for name in MODEL_HAS_SLIP
+}
 
 _STRUCTURE = ('vehicle.model', 'horizon.intervals', 'solver.backend')
 _POLISH_SWEEPS = 8

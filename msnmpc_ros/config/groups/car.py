@@ -2,10 +2,14 @@
 
 from msnmpc_ros.config.group import Group, fixed, live
 
+# Each model is the file of its name in ocp/models/. The value says whether its tyres slip, which is
+# all that the code outside that folder may ask about it.
+MODEL_HAS_SLIP = {'kinematic': False, 'dynamic': True}
+
 
 # fmt: off
 class Vehicle(Group):
-    model: str = fixed('kinematic', choices=('kinematic', 'dynamic'), doc=
+    model: str = fixed('kinematic', choices=tuple(MODEL_HAS_SLIP), doc=
         "The optimiser's model; dynamic has tyres that slip.")
     wheelbase: float = fixed(2.7, 'm', (0.02, 20), doc='From the rear axle to the front axle.')
     length: float = fixed(0.0, 'm', (0, 40), doc='Of the body; 0 for 1.7 wheelbases.')
@@ -25,6 +29,11 @@ class Vehicle(Group):
         'Side force per slip angle of the rear axle, both tyres together.')
     friction: float = fixed(1.05, '', (0.05, 10), doc=
         'The largest side force of a tyre over its load.')
+
+    @property
+    def has_slip(self) -> bool:
+        """Whether the optimiser's model has tyres that slip, a lateral speed and a yaw rate."""
+        return MODEL_HAS_SLIP[self.model]
 
     @property
     def body(self) -> tuple[float, float, float]:

@@ -50,7 +50,7 @@ def fixed_car(config: Config) -> tuple[CarState, Wiring]:
         speed_lag=0.0 if actuator.drive_input == 'auto' else actuator.speed_lag,
         steer_offset=0.0 if wiring.takes_rate else actuator.steer_offset,
     )
-    if config.vehicle.model == 'dynamic':
+    if config.vehicle.has_slip:
         tyres = 'front_compliance rear_compliance inverse_friction cog_height inverse_inertia'
         car = car._replace(**{name: getattr(given, name) for name in tyres.split()})
     return car, wiring

@@ -64,11 +64,11 @@ class Estimator:
     """
 
     def __init__(self, config: Config) -> None:
-        is_dynamic = config.vehicle.model == 'dynamic'
-        self._adapts = config.learning.enabled or is_dynamic
+        has_slip = config.vehicle.has_slip
+        self._adapts = config.learning.enabled or has_slip
         self.noise = AdaptiveNoise(config) if self._adapts else FixedNoise(config)
         self.sent = CommandHistory(math.ceil(4 * _HISTORY * config.control_rate))
-        self._predictor = Predictor(is_dynamic, 1 / config.control_rate)
+        self._predictor = Predictor(has_slip, 1 / config.control_rate)
         kalman.functions()  # built now, or the first measurement would hold up the timer
         car, wiring = declared.fixed_car(config)
         self.bank = KalmanBank(np.array([car], float), np.zeros((1, SIZE, SIZE)), [wiring])

@@ -37,8 +37,8 @@ def remaining_lag(speed_lag: Any) -> Any:
 class Predictor:
     """Replays the commands that are still under way. Not thread-safe."""
 
-    def __init__(self, is_dynamic: bool, period: float) -> None:
-        self._replays = [_Replay(_function(is_dynamic, count), count) for count in _STEP_COUNTS]
+    def __init__(self, has_slip: bool, period: float) -> None:
+        self._replays = [_Replay(_function(has_slip, count), count) for count in _STEP_COUNTS]
         # Counted back from the newest command: the latest matter most to a quick actuator.
         ticks = np.minimum(1.5 ** np.arange(_STEP_COUNTS[-1]), max(_STEP_MAX / period, 1)) // 1
         self._back = np.append(0, np.cumsum(period * ticks))
@@ -76,13 +76,13 @@ class _Replay:
 
 
 @functools.cache
-def _function(is_dynamic: bool, count: int) -> Any:
+def _function(has_slip: bool, count: int) -> Any:
     mean, chassis = ca.MX.sym('mean', SIZE), ca.MX.sym('chassis', _GIVEN)
     times, areas = ca.MX.sym('times', count + 1, 2), ca.MX.sym('areas', count + 1, 2)
     steps = ca.diff(times)
     inputs = ca.horzcat(ca.diff(areas) / (steps + 1e-12), steps).T
     carried = _one_step().fold(count)(ca.vertcat(mean, chassis), inputs)
-    return ca.Function('replay', [mean, chassis, times, areas], [_view(is_dynamic)(carried)])
+    return ca.Function('replay', [mean, chassis, times, areas], [_view(has_slip)(carried)])
 
 
 def _symbols() -> tuple[Any, CarState, Chassis]:
@@ -101,7 +101,7 @@ def _one_step() -> Any:
 
 
 @functools.cache
-def _view(is_dynamic: bool) -> Any:
+def _view(has_slip: bool) -> Any:
     """The optimiser's models answer at once, so they are shown the car as it will have settled.
 
     The kinematic one is also shown the course for the heading, and the angle that would give the
@@ -113,7 +113,7 @@ def _view(is_dynamic: bool) -> Any:
     accel = ca.if_else(has_accel, (car.speed_demand - car.speed) / (car.speed_lag + 1e-9), 0)
     speed = car.speed + remaining_lag(car.speed_lag) * accel
     ahead, understeer = model.rate_lag(car, chassis.takes_rate), ca.SX(1)
-    if not is_dynamic:
+    if not has_slip:
         front, rear = model.settling_times(car, chassis, 0)
         understeer += ca.fabs(car.speed) * (front - rear) / chassis.wheelbase
         understeer = ca.fmin(ca.fmax(understeer, _UNDERSTEER_RANGE[0]), _UNDERSTEER_RANGE[1])
@@ -126,7 +126,7 @@ def _view(is_dynamic: bool) -> Any:
     for _ in range(2):
         car = model.step(car, settling, 0, 0, ahead / 2, ahead / 2)
     yaw = car.yaw + car.crab
-    if is_dynamic:
+    if has_slip:
         state = [car.x, car.y, yaw, speed, steer, car.lateral_speed, car.yaw_rate]
     else:
         slip = ca.atan(car.lateral_speed * car.speed / (car.speed**2 + 0.25))

@@ -9,8 +9,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.guidance.approach import approach_window, needs_approach
-from msnmpc_ros.ocp.models.dynamic import LATERAL_SPEED
-from msnmpc_ros.ocp.models.model import INTEGRATORS, SPEED, STEER
+from msnmpc_ros.ocp.models.model import INTEGRATORS, LATERAL_SPEED, SPEED, STEER
 from msnmpc_ros.reference.leg import Schedule
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.pace import Pace

@@ -70,7 +70,7 @@ def candidates(start: Start, config: Config) -> list[Hypothesis]:
 
     usual, prompt, late = (timed(*(scale * t for t in timing)) for timing in tuning.TIMINGS)
     told = start.car._replace(speed_lag=usual.speed_lag)
-    if config.vehicle.model == 'kinematic':  # tyres that do not slip, as a simulator's may be
+    if not config.vehicle.has_slip:  # tyres that do not slip, as a simulator's may be
         prompt = (told if start.is_told else prompt)._replace(front_compliance=0, rear_compliance=0)
     # Whoever has turned on an output with targets most likely has a car that reads it.
     sends_targets = config.output.twist != 'none' or config.output.ackermann
@@ -110,7 +110,7 @@ def prior(hypothesis: Hypothesis, config: Config) -> Array:
     matrix[np.ix_(_TYRES, _TYRES)] += (share * car.rear_compliance + least) ** 2
     delays = slice(AT.delay, AT.speed_delay + 1)
     matrix[delays, delays] += (tuning.COMMON_DELAY_DOUBT * time_scale(config)) ** 2
-    if config.vehicle.model == 'dynamic' and not config.estimator.tyre_learning:
+    if config.vehicle.has_slip and not config.estimator.tyre_learning:
         tyres = slice(AT.front_compliance, AT.inverse_inertia + 1)
         matrix[tyres] = matrix[:, tyres] = 0.0
     return matrix

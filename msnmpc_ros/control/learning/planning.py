@@ -18,7 +18,7 @@ def for_planning(estimate: Estimate, doubt: float, config: Config) -> Config:
     car, weights = estimate.car, config.weights
     slowness = (car.delay + car.steer_lag) / tuning.LATENCY_PHASE + doubt / tuning.DOUBT_PHASE
     changes, lateral_jerk = {}, 0.0
-    if config.vehicle.model == 'dynamic':
+    if config.vehicle.has_slip:
         compliance = min(car.front_compliance, car.rear_compliance)
         inverse_friction = compliance / math.hypot(compliance, STIFF) * car.inverse_friction
         changes = tyres(car._replace(inverse_friction=inverse_friction + 1e-9), config)

@@ -22,7 +22,7 @@ def scheduled(config: Config, speed: float, x_ref: Array) -> Config:
     """Return `config` with weights under which the steering is well damped at this speed."""
     weights, wheelbase = config.weights, config.vehicle.wheelbase
     steer_rate = weights.steer_rate
-    if config.vehicle.model == 'kinematic':
+    if not config.vehicle.has_slip:
         # Steering acts with the square of the speed, while real tyres answer no faster.
         steer_rate += weights.lateral_jerk * (speed**2 / wheelbase) ** 2
     changes = {'weights.steer_rate': steer_rate} if steer_rate != weights.steer_rate else {}

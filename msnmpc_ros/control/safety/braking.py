@@ -8,8 +8,7 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.control.nmpc.timed_plan import TimedPlan
-from msnmpc_ros.ocp.models.dynamic import LATERAL_SPEED, YAW_RATE
-from msnmpc_ros.ocp.models.model import SPEED, STEER, YAW, X, Y
+from msnmpc_ros.ocp.models.model import LATERAL_SPEED, SPEED, STEER, YAW, YAW_RATE, X, Y
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.scalars import clamp
 

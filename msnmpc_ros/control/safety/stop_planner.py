@@ -17,8 +17,7 @@ from msnmpc_ros.control.safety.braking import BrakingSteer
 from msnmpc_ros.control.safety.traction import Traction
 from msnmpc_ros.control.sensing.motion import Motion
 from msnmpc_ros.control.signals import TRACKING, Command, Controls, Decision, Mode
-from msnmpc_ros.ocp.models.dynamic import YAW_RATE
-from msnmpc_ros.ocp.models.model import SPEED, STEER
+from msnmpc_ros.ocp.models.model import SPEED, STEER, YAW_RATE
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.grip import BRAKING_SHARE_MIN, Grip
 from msnmpc_ros.reference.speeds.pace import STOP
@@ -85,7 +84,7 @@ class StopPlanner:
         if state is None or course is None:
             self._scheduler.drop()
             return self.brake(now, state, most)
-        is_steady, leg = config.vehicle.model == 'kinematic', course.leg
+        is_steady, leg = not config.vehicle.has_slip, course.leg
         hardest = min(_braking_left(state, self._config, is_steady), most)
         gentlest = min(BRAKING_SHARE_MIN * leg.limits.grip.braking, hardest)
         if seen is not None:

@@ -205,7 +205,7 @@ class _Evidence:
     def __init__(self, config: Config) -> None:
         self._wheelbase = config.vehicle.wheelbase
         self._grip = _NEAR_GRIP * config.vehicle.friction * GRAVITY
-        self._is_kinematic = config.vehicle.model == 'kinematic'
+        self._is_kinematic = not config.vehicle.has_slip
         self._aside, self._along = 0.0, self._wheelbase  # m lately driven outside bends
         self._slip = 0.0  # rad of side-slip
         self._accel = self._demand = 0.0  # m/s^2 sideways: the car's, and the most that bends asked

@@ -12,10 +12,17 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
-from msnmpc_ros.ocp.models.model import INTEGRATORS, SPEED, STEER, YAW, Model
+from msnmpc_ros.ocp.models.model import (
+    INTEGRATORS,
+    LATERAL_SPEED,
+    SPEED,
+    STEER,
+    YAW,
+    YAW_RATE,
+    Model,
+)
 from msnmpc_ros.units import GRAVITY
 
-LATERAL_SPEED, YAW_RATE = 5, 6
 _CREEP = 0.2  # m/s: slip angles are taken against at least this speed
 _GAMMA = 1 - math.sqrt(0.5)
 _GRIP_USED_MAX = 0.95  # a steady state needs a force below the tyre's limit
@@ -109,6 +116,9 @@ class DynamicModel(Model):
         states[:, YAW_RATE] = speed * turn / car.wheelbase
         slip_effect = states[:, INTEGRATORS] - x_ref[:, INTEGRATORS]
         return states, u_ref + np.diff(slip_effect, axis=0) / h
+
+
+MODEL = DynamicModel()
 
 
 def _velocity(s: Any, lateral: Any, yaw: Any) -> Any:

@@ -36,3 +36,6 @@ class KinematicModel(Model):
 
     def complete_reference(self, x_ref: Array, u_ref: Array, config: Config) -> tuple[Array, Array]:
         return x_ref, u_ref
+
+
+MODEL = KinematicModel()

@@ -7,6 +7,7 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 
 X, Y, YAW, SPEED, STEER = range(5)
+LATERAL_SPEED, YAW_RATE = 5, 6  # only in a model whose tyres slip
 POSE = 3  # the states up to the yaw
 # Control i is the rate of state INTEGRATORS[i], in every model. These are the bounded states.
 INTEGRATORS = [SPEED, STEER]
@@ -14,7 +15,11 @@ CONTROLS = 2
 
 
 class Model(ABC):
-    """A car whose state begins with x, y, yaw, speed and steer, at the rear axle."""
+    """A car whose state is x, y, yaw, speed and steer, at the rear axle.
+
+    If its tyres slip, the lateral speed and the yaw rate follow. These are the two forms in which
+    the state estimator can give a state.
+    """
 
     states: int
     parameter_count: int

@@ -64,7 +64,7 @@ class Limits:
         lateral = min(config.reference.lateral_accel_max, grip)
         lateral = min(lateral, _LATERAL_SHARE * config.limits.lateral_accel_max or lateral)
         along = max(config.reference.accel_max, config.reference.decel_max)
-        shares_grip = config.vehicle.model == 'dynamic' or math.hypot(lateral, along) > grip
+        shares_grip = config.vehicle.has_slip or math.hypot(lateral, along) > grip
         braking_share = _PEDAL_SHARE if config.actuator.drive_input == 'pedals' else 1.0
         settling = _RAMP_SHARE * ramp_time(config)
         return cls(
