@@ -240,6 +240,8 @@ class Controller:
     def _decide(self, now: float) -> Command:
         """Run each stage in turn, from the estimate to the command that the gate is offered."""
         self._estimate = self._learner.predict(now, self._actuation.drive.standstill.is_stuck)
+        if self._pedals and self._estimate and not self._disabled:
+            self._predict_speed(self._pedals, self._estimate, now)
         self._take_new_route(now, self._state)
         on_path = self._locator.locate(now, self._state, self._config)
         on_path = self._obstacles.decide(self._state, on_path)
@@ -249,6 +251,12 @@ class Controller:
         self._supervisor.decide(decision)
         self._is_driving = not controls.stopping
         return self._actuate(self._smooth(state, decision, controls))
+
+    def _predict_speed(self, pedals: Pedals, estimate: Estimate, now: float) -> None:
+        """The pedals' own loop undoes a disturbance, so it must not be carried forward."""
+        if seen := self._fresh_motion(now):
+            age = now - seen.odometry.stamp
+            estimate.ahead.state[SPEED] = pedals.speed_ahead(estimate.car.speed, age)
 
     def _smooth(self, state: Array | None, decision: Decision, controls: Controls) -> Controls:
         if self._pedals and self._pedals.is_waiting(self._direction):

@@ -96,7 +96,7 @@ def test_an_error_in_the_model_is_reported_and_stops_the_car_until_it_ends():
     trip.run(2.5)
     assert trip.driver.status.cause is Cause.INTERNAL_ERROR and abs(trip.speeds[-1]) < 1e-9
     del model.press
-    trip.run(2)
+    trip.run(2.5)
     assert trip.speeds[-1] > 0.5
 
 

@@ -55,7 +55,7 @@ _CORRELATION = block_diag(np.eye(_COAST.start), _ALONG_SPEED, _ALONG_SPEED, _ALO
 
 # (m/s)^2 s. It stands for the model's errors more than for noise, and sets the filter's bandwidth.
 _SPEED_NOISE = 2e-4
-_OUTLIER = 0.25  # m/s of innovation: the jolt of a change of gear, which says nothing of a pedal
+_OUTLIER = 0.15  # m/s of innovation: the jolt of a change of gear, which says nothing of a pedal
 _HELD = 0.2  # m/s^2 of braking that may be what keeps a slow car still
 _ENGINE_PUSH = 0.5  # m/s^2 of an engine that is still running down, and would hide the brakes
 _GAP = 0.5  # s without a measurement, after which the speed starts afresh
@@ -95,6 +95,11 @@ class PedalModel:
         """Forget what has been learnt since the checkpoint."""
         self.state, self._covariance = (part.copy() for part in self._saved)
         self._unseen_for = math.inf
+
+    @property
+    def latency(self) -> float:
+        """The mean time from a pedal to its effect."""
+        return self.state.item(_DELAY) + self._scale * _LAG
 
     def coasting(self, speed: float, gear: int) -> float:
         """The acceleration with both pedals up."""

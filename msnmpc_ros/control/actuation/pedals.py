@@ -1,6 +1,7 @@
 """The inner loop of a car with pedals, which makes it follow the command's acceleration."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from typing import Protocol
 
@@ -46,6 +47,8 @@ class Pedals:
         self._time: float | None = None
         self._is_braking = self._is_holding = True
         self._learns = False
+        # For how long each of the latest accelerations was asked for, and its value.
+        self._accels: deque[tuple[float, float]] = deque(maxlen=math.ceil(3 * config.control_rate))
         self._coasted = 0.0  # m/s that the other pedal would have made up for
         self._stuck_for = 0.0  # s
         self._starting = _START_THROTTLE  # the most throttle in this start
@@ -57,6 +60,7 @@ class Pedals:
     def restart_stop(self) -> None:
         """The car may not have heard us until now, so the brake that it ignored is dropped."""
         self._gate.restart_stop()
+        self._accels.clear()
 
     def is_waiting(self, direction: int) -> bool:
         """Whether the brake holds the car, in a stop or until it is in the gear for `direction`."""
@@ -67,6 +71,7 @@ class Pedals:
     ) -> Command:
         """Never raises. `now` must not jump. A stop is a direction or an allowed speed of zero."""
         elapsed, self._time = 0.0 if self._time is None else now - self._time, now
+        self._accels.append((elapsed, command.accel))
         is_stop = not (direction and allowed > 0)
         try:
             self._learn(now, elapsed, seen, is_stop)
@@ -82,6 +87,16 @@ class Pedals:
             self._model.start_over()
         wanted = replace(command, throttle=throttle, brake=brake, gear=direction)
         return self._gate.apply(now, wanted, seen, 0.0 if is_stop or self._is_holding else allowed)
+
+    def speed_ahead(self, speed: float, age: float) -> float:
+        """The speed that one of this age becomes, once the accelerations under way have acted."""
+        span, gained = age + self._model.latency, 0.0
+        for elapsed, accel in reversed(self._accels):
+            gained, span = gained + accel * min(elapsed, span), span - elapsed
+            if span <= 0:
+                break
+        gear = self._gate.sent.gear  # Brakes do not reverse the car.
+        return gear * max(gear * (speed + gained), min(gear * speed, 0.0))
 
     def final_command(self, command: Command) -> Command:
         """Add the pedals for a car that will hear no more from us."""

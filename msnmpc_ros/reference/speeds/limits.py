@@ -66,7 +66,7 @@ class Limits:
         along = max(config.reference.accel_max, config.reference.decel_max)
         shares_grip = config.vehicle.has_slip or math.hypot(lateral, along) > grip
         braking_share = _PEDAL_SHARE if config.actuator.drive_input == 'pedals' else 1.0
-        settling = _RAMP_SHARE * ramp_time(config)
+        ramp = ramp_time(config)
         return cls(
             speed=min(config.reference.speed_max, top),
             accel=min(config.reference.accel_max, _ACCEL_SHARE * speed_up, grip),
@@ -74,12 +74,13 @@ class Limits:
             decel_hard=min(slow_down, grip),
             decel_stop=min(_ACCEL_SHARE * slow_down, grip),
             jerk=jerk_max(config),
-            join_time=max(_JOIN_TIME, settling),
+            join_time=max(_JOIN_TIME, _RAMP_SHARE * ramp),
             lateral=lateral,
             steer=config.limits.steer_max,
             steer_rate=_STEER_RATE_SHARE * config.limits.steer_rate_max,
             wheelbase=config.vehicle.wheelbase,
-            speed_lag=max(config.actuator.speed_lag, settling),
+            # A limited jerk makes the car late, as a lag does, so it lands as gently.
+            speed_lag=max(config.actuator.speed_lag, ramp),
             shares_grip=shares_grip,
             grip=Grip.of(config, direction),
         )
