@@ -1,4 +1,7 @@
-"""Programs and files made for a release go on working. data/release_1 was written by ce17a8d."""
+"""Programs and files made for a release go on working.
+
+data/release_1 was written by ce17a8d, and data/release_2 by b1afe58.
+"""
 
 import json
 import re
@@ -16,6 +19,10 @@ from msnmpc_ros.cli.main import main
 ROOT = Path(__file__).resolve().parents[1]
 STORED = ROOT / 'test' / 'data' / 'release_1'
 RELEASED = json.loads((STORED / 'interface.json').read_text())
+SECOND = ROOT / 'test' / 'data' / 'release_2'
+each_release = pytest.mark.parametrize(
+    'released', [RELEASED, json.loads((SECOND / 'interface.json').read_text())], ids=['1', '2']
+)
 
 
 def flat(tree, prefix=''):
@@ -26,15 +33,17 @@ def flat(tree, prefix=''):
             yield prefix + key, value
 
 
-def test_parameters_keep_their_defaults_ranges_and_choices():
+@each_release
+def test_parameters_keep_their_defaults_ranges_and_choices(released):
     today = interface.parameters()
-    for name, (*fixed, choices) in RELEASED['parameters'].items():
+    for name, (*fixed, choices) in released['parameters'].items():
         assert today[name][:3] == fixed and set(choices) <= set(today[name][3]), name
 
 
-def test_calls_keep_their_arguments_and_gain_only_optional_ones():
+@each_release
+def test_calls_keep_their_arguments_and_gain_only_optional_ones(released):
     today = interface.signatures()
-    for name, arguments in RELEASED['signatures'].items():
+    for name, arguments in released['signatures'].items():
         assert today[name][: len(arguments)] == arguments, name
         assert all('=' in added for added in today[name][len(arguments) :]), name
 
@@ -97,3 +106,21 @@ def test_a_stored_log_opens_as_a_track():
     waypoints = read_track(STORED / 'log.csv', load_config('f1tenth')).waypoints
     assert np.array_equal(waypoints.xy, np.column_stack([rows['x'], rows['y']]))
     assert np.array_equal(waypoints.speeds, rows['speed'])
+
+
+def test_a_stored_learning_file_is_driven_on_with_its_values(tmp_path):
+    file = tmp_path / 'learnt.yaml'
+    file.write_text((SECOND / 'learnt.yaml').read_text())
+    stored, controller = (
+        load_config(file),
+        Controller(load_config('f1tenth', {'learning.file': str(file)})),
+    )
+    controller.tick(1.0)
+    names = ['actuator.delay', 'actuator.steer_lag', 'actuator.speed_lag', 'actuator.steer_offset']
+    names += [
+        f'learning.{name}'
+        for name in ('steer_gain', 'steer_play', 'speed_gain', 'heading_bias', 'pose_age')
+    ]
+    for name in [*names, 'odom.rear_axle_offset']:
+        assert controller.status.learnt.values[name.partition('.')[2]] == stored[name] != 0, name
+    assert not controller.status.warnings

@@ -8,6 +8,7 @@ from msnmpc_ros.control.estimation.model import AT, LAG_MIN, CarState
 from msnmpc_ros.scalars import clamp
 
 _STIFFEST = 30  # times the declared cornering stiffness
+_GAIN_ERROR = 0.3  # more than the public recordings of real cars show
 _SURE = 4.0  # standard deviations
 
 
@@ -80,6 +81,12 @@ def disagreements(car: CarState, covariance: Array, config: Config) -> dict[str,
                 f'the car disagrees with {name}: {told:.3g} {unit} is declared, but it shows '
                 f'about {learnt:.2g} {unit}; using what it shows'
             )
+    gain = config.learning.steer_gain
+    if abs(car.steer_gain - gain) > _GAIN_ERROR + _doubt(covariance, (AT.steer_gain,)) / _SURE:
+        found['learning.steer_gain'] = (
+            f'the wheels turn about {car.steer_gain:.2f} times as far as they are told, but '
+            f"learning.steer_gain is {gain:g}; allowing for it. Check the steering's calibration"
+        )
     if abs(car.odom_point) > 0.2 * wheelbase + _doubt(covariance, (AT.odom_point,)):
         found['odom.rear_axle_offset'] = (
             f"the odometry's point lies about {point + car.odom_point:.2f} m ahead of the rear "
