@@ -298,11 +298,10 @@ class Controller:
             raise self._pedals.error
         if estimate is None or self._sensors.motion is None:
             return
-        stands = self._sensors.motion.is_standing
         reported = self._applied.inputs if is_foreign else {}
         self._learner.follow(estimate, self._clock.elapsed, is_driving, reported)
         self._actuation.drive.standstill.observe(
-            estimate, sent.speed_target, is_driving, stands, self._clock.elapsed
+            estimate, self._sensors.motion, sent.speed_target, is_driving, self._clock.elapsed
         )
         if is_driving and progress:
             self._monitor.watch(now, progress, self._sensors.motion, sent.steer_target)

@@ -4,6 +4,7 @@ import math
 
 from msnmpc_ros.control.estimation.estimator import Estimate
 from msnmpc_ros.control.limits import ROLLING, STARTING_OFFER
+from msnmpc_ros.control.sensing.motion import Motion
 from msnmpc_ros.scalars import smoothing
 
 _ASKED = 0.08  # m that a free car would have moved by, before one that stands counts as stuck
@@ -17,26 +18,27 @@ class Standstill:
 
     def __init__(self) -> None:
         self.is_stuck = self.needs_holding = False
-        self._waited = self._asked = self._offer = 0.0
+        self._waited = self._asked = self._moved = self._offer = 0.0
         self._sloping = self._stopped = self._creep = 0.0
 
     def observe(
-        self, estimate: Estimate, target: float, is_driving: bool, stands: bool, elapsed: float
+        self, estimate: Estimate, motion: Motion, target: float, is_driving: bool, elapsed: float
     ) -> None:
-        car = estimate.car
-        self._waited = self._waited + elapsed if is_driving and stands else 0.0
-        is_due = self._waited > car.speed_delay + car.speed_lag
-        self._asked = self._asked + elapsed * abs(target) if is_due else 0.0
-        self.is_stuck = self._asked > _ASKED
+        car, is_waiting = estimate.car, is_driving and motion.is_at_rest
+        self._waited = self._waited + elapsed if is_waiting else 0.0
+        if self._waited > car.speed_delay + car.speed_lag:
+            self._asked += elapsed * abs(target)
+            self._moved += elapsed * motion.speed
+        self.is_stuck = is_waiting and self._asked > _ASKED and abs(self._moved) < self._asked / 3
+        if not is_waiting or (self._asked > _ASKED and not self.is_stuck):
+            self._asked = self._moved = 0.0
         # At one steady speed, a weak motor passes for a slope.
         doubt = estimate.slope_doubt * (self._sloping < _SLOPE_TIME)
         is_sloping = abs(car.accel_disturbance) > _SLOPE + doubt
         self._sloping = self._sloping + elapsed if is_sloping else 0.0
         is_slow = not is_driving and abs(car.speed) < ROLLING
         self._stopped = self._stopped + elapsed if is_slow else 0.0
-        self._creep += smoothing(elapsed, 0.5) * (
-            car.speed * (is_slow and not stands) - self._creep
-        )
+        self._creep += smoothing(elapsed, 0.5) * (motion.speed * is_slow - self._creep)
         settled = self._stopped > _CREEP_TIME + car.speed_delay + 3 * car.speed_lag
         creeps = settled and (self.needs_holding or abs(self._creep) > _CREEP)
         self.needs_holding = self._sloping > _SLOPE_TIME or creeps

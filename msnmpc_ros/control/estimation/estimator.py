@@ -16,6 +16,7 @@ from msnmpc_ros.control.estimation.noise import AdaptiveNoise, FixedNoise
 from msnmpc_ros.control.estimation.predictor import Prediction, Predictor
 from msnmpc_ros.control.limits import ROLLING
 from msnmpc_ros.control.sensing.jumps import is_jump
+from msnmpc_ros.control.sensing.motion import AT_REST
 from msnmpc_ros.control.sensing.odometry_check import Measurement
 from msnmpc_ros.scalars import clamp
 
@@ -118,8 +119,8 @@ class Estimator:
         if seen.stamp - self.time < least:
             return None
         span, self._reckoned = seen.stamp - self.time, None
-        self._has_moved |= not measured.is_standing and abs(seen.speed) > ROLLING
-        self._advance(span, measured.is_standing and self._adapts, learning)
+        self._has_moved |= not measured.is_held and abs(seen.speed) > ROLLING
+        self._advance(span, measured.is_held and self._adapts, learning)
         self.time = seen.stamp
         correction = self._update(measured, span, learning)
         if not self.bank.variances.max() + abs(self.bank.means.sum()) / 1e9 < _DIVERGED:
@@ -193,11 +194,11 @@ class Estimator:
         self._reckoned = bank, until
         return bank
 
-    def _advance(self, span: float, is_standing: bool, learning: Learning) -> None:
+    def _advance(self, span: float, is_held: bool, learning: Learning) -> None:
         assert self.time is not None
         bank = self.bank
         # Brakes, friction or a dead-man switch hold a standing car, whatever its drive is told.
-        bank.advance(self.time, span, self._chassis._replace(is_held=is_standing), self.sent)
+        bank.advance(self.time, span, self._chassis._replace(is_held=is_held), self.sent)
         speed = bank.means.item(0, AT.speed)
         variances = bank.variances
         variances += (gained := self.noise.process(speed, span, self._has_angle))
@@ -205,7 +206,7 @@ class Estimator:
         for row, wiring in enumerate(bank.wirings):
             if wiring.takes_rate and self._adapts:  # under rates, what lasts is an angle like any
                 variances[row, AT.steer_demand] += gained[row, AT.steer_disturbance] / 2
-        if is_standing:
+        if is_held:
             bank.forget(AT.speed, (self._chassis.accel_max * span / 4) ** 2)
             # A slope cannot be observed at rest, and its variance must not grow for ever.
             variances[:, AT.accel_disturbance].clip(
@@ -240,11 +241,11 @@ class Estimator:
         )
         if learning.bounds:
             bank.confine(*learning.bounds, learning.weights)
-        if measured.is_standing or not self._adapts:
+        if measured.is_held or not self._adapts:
             bank.means[:, AT.speed_demand] = bank.means[:, AT.speed]
         if steering and not self._adapts:
             bank.means[0, _STEERING] = bank.means[0, AT.servo]
-        if measured.is_standing:
+        if measured.is_held or abs(seen.speed) < AT_REST:
             return None  # a car that stands fits the surest hypothesis best, not the truest
         noise.see_correction(correction, span)
         return correction

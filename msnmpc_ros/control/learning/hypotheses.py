@@ -79,12 +79,14 @@ def candidates(start: Start, config: Config) -> list[Hypothesis]:
         is_mixed = wiring.takes_accel != wiring.takes_rate
         cars = [usual] if is_mixed else [prompt, late]
         if wiring == wirings[0]:
-            cars = [usual, prompt, late, timed(*_SLUGGISH)]
+            cars = [usual, prompt, late]
         score = -tuning.UNLIKELY * (is_mixed + 2 * (sends_targets and any(wiring)))
         if start.is_told:
             found.append(Hypothesis(told, wiring, score))
             cars, score = [car for car in cars if car is not usual], score - tuning.UNLIKELY
         found += [Hypothesis(car, wiring, score) for car in cars]
+        if wiring == wirings[0]:
+            found.append(Hypothesis(timed(*_SLUGGISH), wiring, score - tuning.UNLIKELY))
         mirrored = (told if start.is_told else usual)._replace(steer_gain=-usual.steer_gain)
         found.append(Hypothesis(mirrored, wiring, score - tuning.UNLIKELY))
     return found

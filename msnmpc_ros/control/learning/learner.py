@@ -131,7 +131,7 @@ class Learner:
         if screened is None:
             return
         learns = self._knows_commands and self.phase in _IDENTIFYING
-        learns &= not (self._override.is_overridden or screened.is_standing)
+        learns &= not (self._override.is_overridden or screened.is_held)
         if self.phase is Phase.UNDERSTOOD:
             learns &= screened.odometry.stamp > estimator.disturbed_at + tuning.SETTLING
         learning = NO_LEARNING._replace(weights=MOTION_ONLY)
@@ -317,7 +317,7 @@ class Learner:
         ):
             warnings += [alert] * bool(holds)
         self.advice = Advice(
-            planning.for_planning(estimate, self._doubt(estimate), self._config),
+            planning.for_planning(estimate, self._doubt(estimate), self._misfit(), self._config),
             self._pace(),
             planning.coasting_lag(estimate, self.advice.speed_lag or 0.0),
             tuple(warnings),
@@ -325,14 +325,18 @@ class Learner:
         )
 
     def _doubt(self, estimate: Estimate) -> float:
-        """How far the latency in use may be off: the best hypothesis's doubt, and the misfit."""
+        """How far the latency in use may be off: by the best hypothesis's doubt and distance."""
         if self._is_trusted():
             return tuning.UNDERSTOOD_LATENCY[0]
         if self.phase not in _IDENTIFYING:
             return tuning.COMMON_DELAY_DOUBT
         best, car = self._hypotheses.car, estimate.car
-        misfit = best.delay + best.steer_lag - car.delay - car.steer_lag
-        return math.hypot(self._hypotheses.doubts()[0], misfit / 2)
+        distance = best.delay + best.steer_lag - car.delay - car.steer_lag
+        return min(math.hypot(self._hypotheses.doubts()[0], distance / 2), tuning.DOUBT_MAX)
+
+    def _misfit(self) -> float:
+        """The state filter's steering disturbance over the most that a road explains."""
+        return math.sqrt(self._estimator.noise.intensities.item(0, 0)) / tuning.ROAD_MAX[0]
 
     def _is_trusted(self) -> bool:
         """Whether declared or stored values are in use, and the car has not shown itself later."""

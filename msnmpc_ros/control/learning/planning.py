@@ -13,10 +13,15 @@ from msnmpc_ros.scalars import clamp
 _WEIGHT_MAX = 1e6
 
 
-def for_planning(estimate: Estimate, doubt: float, config: Config) -> Config:
-    """Return the optimiser's settings. `doubt` is how far the latency in use may be off, in s."""
+def for_planning(estimate: Estimate, doubt: float, misfit: float, config: Config) -> Config:
+    """Return the optimiser's settings.
+
+    `doubt` is how far the latency in use may be off, in s. A `misfit` above 1 says that the model
+    does not describe the car.
+    """
     car, weights = estimate.car, config.weights
     slowness = (car.delay + car.steer_lag) / tuning.LATENCY_PHASE + doubt / tuning.DOUBT_PHASE
+    slowness *= clamp(math.sqrt(misfit), 1.0, tuning.MISFIT_SLOWING_MAX)
     changes, lateral_jerk = {}, 0.0
     if config.vehicle.has_slip:
         compliance = min(car.front_compliance, car.rear_compliance)

@@ -88,6 +88,7 @@ class SymptomWatch:
 
     def __init__(self, config: Config) -> None:
         self._tolerance = error_tolerance(config)
+        self._wheelbase, self._steer_rate = config.vehicle.wheelbase, config.limits.steer_rate_max
         self._radius = config.vehicle.wheelbase / math.tan(config.limits.steer_max)
         self._last: Sample | None = None
         self._swings, self._evidence = _Swings(self._tolerance), _Evidence(config)
@@ -145,7 +146,10 @@ class SymptomWatch:
 
     def _room_needed(self, sample: Sample) -> float:
         """Return the largest error of a merge from here."""
-        heading = abs(sample.heading_error)
+        # Wheels that point the wrong way turn the car further while they unwind.
+        wheels = abs(sample.steer - math.atan(self._wheelbase * sample.bend))
+        unwinding = abs(sample.speed) * wheels**2 / (self._wheelbase * self._steer_rate)
+        heading = abs(sample.heading_error) + unwinding
         turning = 2 * self._radius * (1 - math.cos(heading)) + self._reach(sample) * min(heading, 1)
         return 1.5 * abs(sample.lateral_error) + turning
 

@@ -44,7 +44,9 @@ class MotionWatch:
     def __init__(self) -> None:
         self.motion: Motion | None = None
         self._direction = _DirectionCheck()
-        self._distance = self._odometer = self._mean_speed = self._speed_jitter = 0.0
+        self._watched = self._distance = self._odometer = self._mean_speed = self._speed_jitter = (
+            0.0
+        )
         self._moved_at = -math.inf
         self._sideways = self._rough_speed = self._pose_speed = self._miss = self._noise = 0.0
 
@@ -107,7 +109,10 @@ class MotionWatch:
         self._pose_speed += share * (self._rough_speed - self._pose_speed)
         # The mean size of this second difference is two standard deviations of white noise.
         miss = along - after.speed * elapsed
-        self._noise += smoothing(elapsed, _NOISE_TIME) * (abs(miss - self._miss) / 2 - self._noise)
+        self._watched = min(self._watched + elapsed, _NOISE_TIME)
+        self._noise += (
+            elapsed / max(self._watched, elapsed) * (abs(miss - self._miss) / 2 - self._noise)
+        )
         self._miss, share = miss, smoothing(elapsed, _STANDING_TIME)
         self._mean_speed += share * (after.speed - self._mean_speed)
         self._speed_jitter += share * (abs(after.speed - before.speed) - self._speed_jitter)

@@ -28,7 +28,7 @@ class Measurement(NamedTuple):
     follows: bool = True  # the one before it, with no gap or jump
     has_leapt: bool = False  # further from that one than the car can have moved
     steering: tuple[float, float] | None = None  # the time and angle of a steering sensor
-    is_standing: bool = False  # at rest, with poses that have stayed the same for a while
+    is_held: bool = False  # it stands, or has yet to move off though it is told to
     refutes_the_past: bool = False  # it shows that the twist has been wrong
 
 
