@@ -106,7 +106,7 @@ def _assignment(text: str) -> tuple[str, str]:
 
 
 def _refuse_overwriting(args: argparse.Namespace) -> None:
-    """An output that names the track, the preset or another output would destroy it."""
+    """Refuse an output that names the track, the preset or another output, and would destroy it."""
     outputs = {key: value for key, value in vars(args).items() if isinstance(value, OutputFile)}
     for key, output in outputs.items():
         for other_key, other in vars(args).items():

@@ -103,7 +103,7 @@ def run(args: argparse.Namespace, config: Config) -> Result:
 
 
 def _refuse_overwriting_image(args: argparse.Namespace) -> None:
-    """`--picture map.png` is easily typed, and would destroy the map."""
+    """Refuse `--picture map.png`, which is easily typed and would destroy the map."""
     path = Path(os.path.expanduser(args.file))
     name = yaml.safe_load(read_text(path, megabytes_max=1, fallback='latin-1'))['image']
     image = path.parent / os.path.expanduser(str(name))

@@ -67,7 +67,7 @@ def run(args: argparse.Namespace, config: Config) -> Result:
 
 
 def _in_lines(duration: float) -> Callable[[float], None]:
-    """This drive takes real time, so a log or a pipe gets progress too: a line for each fifth."""
+    """Print a line for each fifth of the drive, so that a log or a pipe shows progress too."""
     shown = 0
 
     def show(share: float) -> None:

@@ -26,7 +26,8 @@ def save_parameters(path: Path, values: Mapping[str, float | str], new_text: str
     A file that does not exist starts as `new_text`, a parameter file with at least one value.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    # The name is always the same, so the next write takes away what a killed one has left.
+    # The staged file always has the same name, so the next write replaces one that a killed process
+    # has left.
     staged = path.with_name(f'.{path.name}.new')
     with _locked(path.parent):
         before = path.stat() if path.exists() else None
@@ -52,7 +53,7 @@ def save_parameters(path: Path, values: Mapping[str, float | str], new_text: str
 
 
 def check_writable(path: Path) -> None:
-    """Raise OSError for a file that must stay as it is. A rename would not ask, nor would root."""
+    """Raise OSError for a read-only file. Neither a rename nor root would respect its mode."""
     if not path.is_file():
         raise OSError(f'{path} is not a file')
     if not (path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK)):
@@ -74,7 +75,7 @@ def serves_other_nodes(path: Path) -> bool:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Two cars may have been given the same file."""
+    """Hold a lock on the file, because two cars may have been given the same one."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         with suppress(OSError):  # some network file systems have no locks

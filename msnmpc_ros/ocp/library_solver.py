@@ -20,11 +20,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         'fatrop': {'print_level': 0, 'tol': 1e-9, 'mu_init': 1e-2, 'max_iter': 500},
     },
 }
-_EXPAND_UP_TO = 200  # states times intervals; beyond, a flat expression takes seconds to build
+_EXPAND_UP_TO = 200  # states times intervals; a larger problem takes seconds to expand
 
 
 class LibrarySolver:
-    """One problem of N intervals serves every n <= N: the later stages are switched off."""
+    """One problem of N intervals. It serves every n <= N, by switching the later stages off."""
 
     def __init__(self, model: Model, intervals: int, backend: str) -> None:
         self._model, self._intervals, self._lock = model, intervals, threading.Lock()
@@ -108,7 +108,7 @@ class LibrarySolver:
 
 @functools.lru_cache(maxsize=8)
 def library_solver_for(model: Model, intervals: int, backend: str) -> LibrarySolver:
-    """Building one takes up to a tenth of a second and it keeps nothing, so planners share it."""
+    """Return a shared solver: it holds no state, and takes up to a tenth of a second to build."""
     return LibrarySolver(model, intervals, backend)
 
 

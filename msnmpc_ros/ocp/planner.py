@@ -91,7 +91,8 @@ class Planner:
             return solver.plan(True)
         if self._fallback is None:
             return solver.plan(False)
-        # Where the first solver got to is usually the better start; the reference is the safer one.
+        # The first solver's last iterate is usually the better start, and the reference is the
+        # safer one.
         converged = any(
             self._polishes(self._fallback.solve(*task, start, corridor))
             for start in (solver.plan(False), None)
@@ -99,7 +100,8 @@ class Planner:
         return solver.plan(converged, fell_back=True)
 
     def _polishes(self, controls: Array) -> bool:
-        """Newton steps put a library's answer on its bounds, check it and add the gains."""
+        """Refine a library's answer with Newton steps, which also check it and compute the gains.
+        """
         solver = self._riccati
         if solver.start_from(controls) and solver.solve(_POLISH_SWEEPS, True):
             return True

@@ -8,7 +8,8 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.ocp.models.model import INTEGRATORS, Model
 
-# For barrier methods: a bound that gave way no more than it must would leave no interior.
+# Barrier methods need an interior, so a bound that has to be relaxed is relaxed slightly more than
+# it must.
 INTERIOR_EFFORT = 1 - 1e-7
 
 

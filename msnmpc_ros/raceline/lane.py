@@ -14,7 +14,7 @@ from msnmpc_ros.reference.walls.grid import Pose
 from msnmpc_ros.reference.walls.walls import Body, Walls, walls_of_track
 from msnmpc_ros.reference.waypoints import Waypoints
 
-PARTS = 3  # of the body's length; the nearest wall beside each is a constraint
+PARTS = 3  # parts of the body's length; the nearest wall beside each is a constraint
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,8 @@ from msnmpc_ros.reference.walls.walls import Body, Walls
 
 _SPECK_CELLS = 4  # a stray lidar return marks no more than two cells by two
 _OBSTACLE_SIZE = 4.0  # turning radii; a smaller island stands in the lane and is not its infield
-_WIDTH_SHARE = 0.9  # of the widest way; a way that is nearly as wide may be taken if it is shorter
+# share of the widest way's width; a way that is nearly as wide may be taken if it is shorter
+_WIDTH_SHARE = 0.9
 _NARROW_SHARE = 0.5  # of the lane's usual width; a narrower opening may be a gap in a wall
 _DIAGONALS_TOO = np.ones((3, 3))
 
@@ -89,7 +90,8 @@ def _solid_and_specks(occupied: Array, unknown: Array, width: float) -> tuple[Ar
     side = 2 * math.ceil(width / 2) + 1
     hidden = ndimage.maximum_filter(ndimage.minimum_filter(unknown, side), side)
     solid = np.pad(occupied | hidden, 1, constant_values=True)
-    # The pieces of a dotted wall are no specks, so cells that are close together count as one.
+    # Cells that are close together count as one, so that the pieces of a dotted wall are not taken
+    # for specks.
     labels = ndimage.label(ndimage.maximum_filter(solid, 3), _DIAGONALS_TOO)[0]
     specks = np.zeros_like(solid)
     specks[solid] = np.bincount(labels[solid])[labels[solid]] <= _SPECK_CELLS

@@ -1,4 +1,4 @@
-"""From a lane to its raceline: solve near a line, measure the result, and solve near that."""
+"""Finds a lane's raceline in rounds, each of which solves near the result of the last."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -25,10 +25,11 @@ DECIMALS = 5  # of a metre, in the file; coarser points would put noise into the
 _NODES = (100, 1500)  # the least and the most; between those, they are a wheelbase apart
 _POSES_PER_STEP = 5  # at which the room is measured, because the corners sweep between the nodes
 _ROUNDS_MAX = 8
-_ROUNDS_TO_FIT = 3  # after these, a line that can fit at all lacks only millimetres
+# after these rounds, a line that can fit at all is only millimetres from fitting
+_ROUNDS_TO_FIT = 3
 _HOPELESS = 10.0  # times the spare room; a line that still lacks this much is given up
 _GAIN_MIN = 1e-3  # of the lap time; a round that gains less is the last
-_SPARE = 0.01  # wheelbases beyond the margin, for what the reference's smoothing moves the line
+_SPARE = 0.01  # wheelbases added to the margin, because the reference's smoothing moves the line
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,19 +12,19 @@ from msnmpc_ros.raceline.lane import PARTS
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.speeds.limits import Limits
 
-_STEER_SHARE = 0.9  # of limits.steer_max; the rest is left for corrections
+_STEER_SHARE = 0.9  # share of limits.steer_max; the rest is left for corrections
 # These two count in units of one step's time.
 _STEERING_COST = 0.02  # for steering at the fastest rate; without it, the steering would chatter
 _OVERLAP_COST = 1000.0  # for each wheelbase of room that is missing
 _TURN_MAX = 0.7  # rad from the given line; further off, the room that was measured is wrong
-_FOLD_SHARE = 0.6  # of the way to the centre of a bend, where the nodes would meet
+_FOLD_SHARE = 0.6  # share of the way to the centre of a bend, where the nodes would meet
 _SIZE = 7  # variables of a node
 _OPTIONS = {
     'print_level': 0,
     'sb': 'yes',
     'tol': 1e-4,
     'mu_target': 2e-5,  # a smaller barrier would gain millimetres, for a third more iterations
-    'max_cpu_time': 30.0,  # s; whatever a solve ends with is measured before it is believed
+    'max_cpu_time': 30.0,  # s; whatever a solve ends with is measured before it is used
     'max_iter': 100,
     'mu_init': 1e-2,
     'mumps_pivot_order': 0,  # approximate minimum degree, which suits a chain of nodes

@@ -26,7 +26,8 @@ class _Clock:
         self._received, stamps = np.array([message[:2] for message in odometry]).T
         self._ages = median_filter(self._received - stamps, 5, mode='mirror')
         self.is_recorders = np.percentile(np.abs(self._ages), 95) < _CLOCK_DIFFERENCE_MAX
-        # A simulation that starts with the recorder, but runs slower, has ages that only grow.
+        # The ages must also stay constant: in a simulation that runs slower than real time, they
+        # keep growing.
         self.is_recorders &= abs(self._ages[-1] - self._ages[0]) < 0.05
         self._start = stamps[0]
 
@@ -159,7 +160,7 @@ def _steering(
 def _our_diagnostics(
     t: Array, entries: list[dict[str, dict[str, str]]], odometry_topic: str
 ) -> list[tuple[float, dict[str, str]]]:
-    """Every controller writes to the one /diagnostics: ours shares the odometry's namespace."""
+    """Pick our controller's entries from the shared /diagnostics, by the odometry's namespace."""
     nodes = {node for entry in entries for node in entry}
     if len(nodes) > 1:
         nodes = {node for node in nodes if odometry_topic.startswith(node.rpartition('/')[0] + '/')}

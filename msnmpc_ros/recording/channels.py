@@ -19,7 +19,8 @@ from msnmpc_ros.units import GRAVITY
 _DELAY, _LAG = Unknown(-0.05, 2, 0.05), Unknown(LAG_MIN, 5, 0.05)
 _LATENESSES = (0.02, 0.08, 0.16, 0.3, 0.5, 0.8, 1.3)  # s of delay plus lag, to start from
 _GRIP_MIN = 2.0  # m/s^2: no tyre lets go below this
-_CAPPED_GAIN = Unknown(0.8, 1.25, 0.02)  # under a cap, little of the drive shows its gain
+# With a capped speed, little of the drive shows the gain, so its range is narrow.
+_CAPPED_GAIN = Unknown(0.8, 1.25, 0.02)
 _SPEED_NOISE_MIN = 0.005  # m/s
 _HIDDEN_GAIN = 1.5  # the most that understeer is taken to hide: a gain, or a factor on a larger one
 
@@ -33,9 +34,9 @@ class Channel:
     motion: Motion
     measured: Array  # at the samples used
     errors: Array
-    spread: float  # of what the model had to explain
+    spread: float  # of the signal that the model has to explain
     fit: Fit
-    plain: Values  # as fitted before anything was allowed for
+    plain: Values  # the values of the first fit, before further effects were added
 
     @property
     def shows_tyres(self) -> bool:
@@ -107,12 +108,13 @@ def fit_steering(
 
 
 def _with_tyres(fit: Fit, motion: Motion) -> Fit:
-    """Understeer, or the limit of grip, would pass for a smaller gain."""
+    """Fit the tyres too, or understeer and the limit of grip would be taken for a smaller gain."""
     speed = motion.speed[motion.used]
     halving = fit.values['wheelbase'] / np.max(speed**2)  # the compliance that halves the turning
     compliance = 'front_compliance', Unknown(0, 10 * halving, 0.1 * halving)
     if gain := fit.unknowns.get('steer_gain'):
-        # At one speed, ever more gain and understeer would fit ever so slightly better.
+        # The gain is bounded, because at a single speed a higher gain with more understeer always
+        # fits slightly better.
         most = _HIDDEN_GAIN * max(abs(fit.values['steer_gain']), 1.0)
         fit = replace(
             fit, unknowns={**fit.unknowns, 'steer_gain': Unknown(-most, most, gain.scale)}
@@ -127,7 +129,11 @@ def _with_tyres(fit: Fit, motion: Motion) -> Fit:
 
 
 def _with_servo_limits(fit: Fit, sent: Series, motion: Motion) -> Fit:
-    """A rate limit or play would pass for a longer lag, and the lock for a smaller gain."""
+    """Fit the servo's limits too.
+
+    Otherwise a rate limit or play would be taken for a longer lag, and the steering lock for a
+    smaller gain.
+    """
     angle = sent.held(motion.t)[motion.used, 0]
     before = np.interp(motion.t[motion.used] - 0.2, sent.t, sent.values[:, 0])
     rate = np.abs(angle - before).max() / (0.2 + fit.values['steer_lag'])

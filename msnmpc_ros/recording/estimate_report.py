@@ -54,7 +54,7 @@ def parameter_file(found: Identification, config: Config) -> str:
         name: list(value) if isinstance(value, tuple) else value
         for name, value in config.items()
         if value != PARAMETERS[name].default
-        or name == 'vehicle.wheelbase'  # the gain is against it
+        or name == 'vehicle.wheelbase'  # The steering gain holds only for this wheelbase.
     }
     estimated = {
         key: round(clamp(value, *PARAMETERS[key].bounds or (value, value)), 4) + 0.0

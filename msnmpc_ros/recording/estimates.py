@@ -1,6 +1,7 @@
-"""Turns fits into estimates: each with an honest uncertainty, or withheld with the reason.
+"""Turns fits into estimates, each with its uncertainty or with the reason why it is withheld.
 
-Besides what noise allows, a model that misses a share of the motion may be off by a like share.
+The uncertainty covers the noise and the misfit: a model that misses a share of the motion may be
+off by a similar share.
 """
 
 import math
@@ -30,9 +31,9 @@ _REMEDIES = {
     'speed_lag': 'speed up and slow down more sharply',
 }
 _SLALOM = 'steer more quickly, as in a slalom'
-_RESOLUTION = 0.2  # of those sizes: what the replay's steps leave open on any drive
-_MISFIT_MAX = 0.3  # of a signal's variation
-_NOISE_SHARE_MAX = 0.25  # of a value: the most that noise alone may leave open
+_RESOLUTION = 0.2  # share of those sizes that the replay's time step leaves uncertain on any drive
+_MISFIT_MAX = 0.3  # as a share of a signal's variation
+_NOISE_SHARE_MAX = 0.25  # the largest uncertainty from noise alone, as a share of the value
 _SPLIT_SPREAD = 0.35  # on real cars the delay is half of delay plus lag, give or take this share
 _EXTRAPOLATION = 3.0  # how much more a misfit weighs on a gain that is traced back to low speed
 _SPEED_GAIN_MARGIN, _SPEED_LAG_SHARE_MIN = 0.1, 0.04
@@ -58,7 +59,7 @@ def is_explained(channel: Channel) -> bool:
 
 
 def _model_share(fit: Fit) -> float:
-    """Return by what share a value may be off for the misfit, going by real drives of one car."""
+    """Return the relative error to allow for a misfit, as found on real drives of one car."""
     return max(min(3 * fit.misfit, 0.55 * math.sqrt(fit.misfit)), 0.01)
 
 
@@ -88,7 +89,7 @@ def timing(turn: Channel) -> tuple[dict[str, Estimate], list[str]]:
         found[name] = judged(name, turn, value, fit.margin(name), by_model)
     if found['delay'].value is not None and found['steer_lag'].value is not None:
         return found, []
-    # What the drive says of the split is weighed against what is usual.
+    # The drive's own split into delay and lag is weighed against the split that is usual.
     own, usual = math.hypot(fit.margin('delay'), by_model), _SPLIT_SPREAD * total
     trust = usual**2 / (usual**2 + own**2)
     delay = trust * delay + (1 - trust) * total / 2
@@ -154,7 +155,7 @@ def speed_lag(drive: Channel) -> Estimate:
 
 
 def shows_speed_gain(drive: Channel) -> bool:
-    """A cap or a drag takes the place of a gain."""
+    """Whether the fit shows the speed gain, which a speed cap or a drag would hide."""
     fit = drive.fit
     is_sharp = math.hypot(fit.margin('speed_gain'), fit.misfit) < _SPEED_GAIN_MARGIN
     is_plausible = _PLAUSIBLE_GAINS[0] < fit.values['speed_gain'] < _PLAUSIBLE_GAINS[1]
@@ -170,7 +171,7 @@ def drive_delay(drive: Channel) -> Estimate:
 
 
 def _unseen_understeer(turn: Channel, config: Config) -> float:
-    """At one speed, understeer passes for a smaller gain. Return how much it may hide."""
+    """Return how much of the gain understeer may hide: at one speed, the two look alike."""
     fit, name = turn.fit, 'front_compliance'
     if turn.shows_tyres:
         return 0.0

@@ -1,4 +1,4 @@
-"""Least squares that shrugs off bad stretches, and tells how well the data determine a value."""
+"""Robust least squares, which also tells how well the data determine each value."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -15,8 +15,8 @@ _ODD = 2.0  # times the usual error: a window that errs by more counts for less
 _PARTS, _STUDENT = 8, 2.36  # parts of a drive that are compared, and Student's t for them at 95 %
 _NORMAL = 1.96
 _SIGNIFICANT = 12.0  # chi squared
-_WORTHWHILE = 0.8  # of the lasting error may be left by one more unknown
-_NUDGE = 1e-3  # of an unknown's scale
+_WORTHWHILE = 0.8  # one more unknown is kept if it leaves at most this share of the lasting error
+_NUDGE = 1e-3  # as a share of an unknown's scale
 _VAGUE = 10.0  # times its scale: how far an unknown may be off with no data at all
 
 
@@ -66,7 +66,7 @@ class Fit:
         return math.sqrt(min(shares))
 
     def is_pinned(self, name: str) -> bool:
-        """Whether an unknown ran into its upper bound, so that the others make up for it."""
+        """Whether an unknown ran into its upper bound, so that the others compensate for it."""
         unknown = self.unknowns.get(name)
         return unknown is not None and self.values[name] > unknown.high - unknown.scale
 
@@ -76,14 +76,16 @@ class Fit:
         low, high, scale = np.array([(u.low, u.high, u.scale) for u in self.unknowns.values()]).T
         start = np.clip([self.values[name] for name in names], low + scale / 50, high - scale / 50)
 
-        # The steps are scaled and start from one: scipy takes its first trust radius from them.
+        # The variables are scaled and start at one, because scipy takes its first trust radius from
+        # their size.
         def at(steps: Array) -> 'Fit':
             found = zip(names, (start + (steps - 1) * scale).tolist(), strict=True)
             return replace(self, values={**self.values, **dict(found)})
 
         with np.errstate(all='ignore'):  # scipy overflows in steps that it then rejects
             result = least_squares(
-                # The slight pull keeps an unknown without effect from making the problem singular.
+                # A slight regularisation keeps an unknown without effect from making the problem
+                # singular.
                 lambda steps: np.append(at(steps).residuals, (steps - 1) / _VAGUE**2),
                 np.ones(len(names)),
                 bounds=((low - start) / scale + 1, (high - start) / scale + 1),
@@ -116,7 +118,7 @@ class Fit:
         unknowns = {**self.unknowns, **{name: unknown for name, unknown, _ in more}}
         values = {**self.values, **{name: start for name, _, start in more}}
         lasting = _lasting(self.residuals)
-        if lasting < _SIGNIFICANT and not is_likely:  # which spares most trials on a clean drive
+        if lasting < _SIGNIFICANT and not is_likely:  # This saves most trials on a clean drive.
             return self
         wider = replace(self, unknowns=unknowns, values=values).solved(8)
         gained = self.cost - wider.cost
@@ -148,14 +150,16 @@ class Fit:
 
     @cached_property
     def _inflation(self) -> float:
-        """How many samples count as one, because their errors are alike."""
+        """Return how many samples count as one independent sample, as their errors are correlated.
+        """
         alike = min(_lasting(self.residuals) / (self.cost + 1e-9), 1.0)
         in_window = len(self.data.windows) / (self.data.windows[-1] + 1)
         return 1 + alike * in_window * len(self.residuals) / 3
 
 
 def _lasting(rows: Array) -> float:
-    """Return the sum of squares less white noise's share, which no neighbour has in common."""
+    """Return the sum of squares without its white noise, which neighbouring samples do not share.
+    """
     return max(float(np.sum(rows[..., 1:] * rows[..., :-1])), 0.0)
 
 

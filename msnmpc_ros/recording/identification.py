@@ -18,13 +18,15 @@ from msnmpc_ros.recording.selection import SAMPLES_MIN, Commands
 from msnmpc_ros.recording.series import Recording, Series
 from msnmpc_ros.reference.geometry import polyline
 
-_GENTLE = 0.7  # of the hardest cornering
+_GENTLE = 0.7  # as a share of the hardest cornering
 _SLIDE_MISFIT = 0.02  # below this, the model's tyres will do
 _SLIDE_TIME = 0.5  # s before and after that
 _GENTLE_TIME_MIN = 5.0  # s of such driving that are worth a fit of their own
-_TRAILING_MIN = 0.05  # s of the turning behind a measured angle that is worth a word
-_CMD_MISFIT_MAX = 0.02  # cmd starts from the measured state, so it roughly fits any car
-# Factors on the errors. Rates are fitted with a free angle in each window, which flatters them.
+_TRAILING_MIN = 0.05  # s by which the turning must trail a measured angle for that to be reported
+# cmd starts from the measured state, so it roughly fits any car and must fit closely
+_CMD_MISFIT_MAX = 0.02
+# Factors on the errors of each kind of command. Rates are fitted with a free angle in each window,
+# which makes their errors look smaller.
 _HANDICAPS = {'drive': 1.0, 'twist': 1.05, 'rates': 1.3, 'cmd': 1.6}
 _OPEN_LOOP = (
     "The odometry's yaw follows the steering command at once, so it is computed from the command, "
@@ -160,7 +162,10 @@ def _further(found: Identification, pose_age: float, config: Config) -> dict[str
 def _within_grip(
     turn: Channel, steering: Steering, headings: list[Array], config: Config
 ) -> Channel:
-    """Tyres let go in many ways. Leave that part out, if the rest is enough and fits far better."""
+    """Leave out the driving near the limit of grip, where real tyres differ from the model.
+
+    That is done only if enough of the drive remains, and if it fits far better.
+    """
     motion = turn.motion
     if not turn.shows_tyres or turn.fit.misfit < _SLIDE_MISFIT:
         return turn
@@ -207,7 +212,7 @@ def _refusal(
 
 
 def _withhold_lags(found: Identification) -> None:
-    """The car may have taken targets that were not recorded, and that made up for its lags."""
+    """Withhold the lags: the car may have followed unrecorded targets that compensated them."""
     unknown = Estimate(
         reason='cmd does not show what the controller made up for; record drive or cmd_vel'
     )

@@ -9,10 +9,11 @@ from msnmpc_ros.control.sensing.jumps import is_jump
 from msnmpc_ros.recording.fitting import Data, Fit, Unknown, Values
 from msnmpc_ros.recording.series import Series
 
-_WINDOW = 1.0  # s: how long a heading that is summed up from a model is trusted not to drift
+_WINDOW = 1.0  # s for which a heading that is integrated from a model is trusted not to drift
 _WINDOW_SAMPLES = 8  # at least, for slow odometry
 _GAP = 0.3  # s, or three messages
-# A step in the heading of this many rad, and times the usual one, is a localiser's correction.
+# A step in the heading is a localiser's correction if it exceeds both this many rad and this
+# multiple of the usual step.
 _CORRECTION_MIN, _CORRECTION_FACTOR = 0.02, 8.0
 _SKEW_MIN = 0.015  # s between pose and twist that is worth allowing for
 _GYRO = {
@@ -64,16 +65,18 @@ class Motion:
             shape = rest.pop(0)
 
     def headings(self) -> tuple[list[Array], float]:
-        """Return the prompter of the poses' heading and the twist's, or both, and the poses' age.
+        """Return the heading from the poses or the twist, whichever is earlier, or both, and an
+        age.
 
-        The age is by how long the poses trail the yaw rate; below zero, the yaw rate trails.
+        The age is the time by which the poses trail the yaw rate. Below zero, the yaw rate trails.
         """
         if not self.yaw_rate.any():  # some odometry leaves it at zero
             return [self.yaw], 0.0
         t, turned = self.t, integral(self.t, self.yaw_rate)
 
         def by_twist(gyro: Values) -> Array:
-            # Its errors would pass for a steering gain and offset.
+            # The gyro's scale and bias are fitted, or they would be taken for a steering gain and
+            # offset.
             return gyro['scale'] * turned - gyro['bias'] * t
 
         def errors(gyro: Values) -> Array:

@@ -55,7 +55,8 @@ def recorded_run(recording: Recording, config: Config) -> Run:
         for part in np.split(rows, np.flatnonzero(jumps | (np.diff(t[rows]) > 1)) + 1):
             errors[part] = lateral_errors(route, placed[frame][part])
         line = np.vstack([leg.curve.xy for leg in route.legs])
-        if end < len(t):  # what lay ahead when a new path came was never to be driven
+        # The part of a path that lay ahead when a new one came was never to be driven.
+        if end < len(t):
             here = placed[frame][rows, :2]
             driven = np.hypot(*np.diff(here, axis=0).T).sum() + np.hypot(*(here[0] - line[0]))
             along = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
@@ -145,7 +146,7 @@ def _number(report: dict[str, str], key: str) -> float:
 
 
 def _solve_times(reports: list[dict[str, str]]) -> Array:
-    """The diagnostics give only the newest solve's time, so these are a sample."""
+    """Return a sample of the solve times: the diagnostics give only the newest one."""
     by_solve = {report.get('solves'): _number(report, 'solve_time') for report in reports}
     return np.array([time for time in by_solve.values() if 0 < time < math.inf])
 

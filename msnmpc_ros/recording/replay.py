@@ -76,7 +76,7 @@ class Replay:
         return speed
 
     def _delayed(self, delay: float, limit: float) -> Array:
-        """Means over each step keep the result a smooth function of the delay."""
+        """Return the delayed command as means over each step, which are smooth in the delay."""
         values = np.clip(self._values, -limit, limit)
         area = np.append(0, np.cumsum(values[:-1] * np.diff(self._times)))
         area = area if self._is_held else integral(self._times, values)
@@ -89,7 +89,8 @@ class Replay:
             self._rollouts[fields] = _rollout(_step(fields, self._is_rate), len(inputs))
         fitted = np.array([values.get(name, default) for name, default in _DEFAULTS.items()])
         states = self._rollouts[fields](start, inputs, fitted)
-        # In reverse, a trial with much understeer is unstable. It must fit badly, not fail.
+        # In reverse, a trial with much understeer is unstable. It must give a bad fit rather than
+        # an error.
         played = np.nan_to_num(states[:, 0], nan=_DIVERGED).clip(-_DIVERGED, _DIVERGED)
         return np.interp(self._t, self.grid, np.append(start[0], played))
 

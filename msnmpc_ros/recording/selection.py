@@ -14,7 +14,7 @@ from msnmpc_ros.recording.series import Recording, Series
 SAMPLES_MIN = 50
 _DURATION_MAX = 200.0  # s; more adds little but time
 _SPEED_MIN = 0.05  # m/s
-_WILD = 100.0  # times a large command: no car has followed that
+_WILD = 100.0  # A command that is this many times a usual large one is an outlier.
 _SETTLING = 1.5  # s for which commands that were not recorded may still act
 
 

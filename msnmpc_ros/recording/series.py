@@ -24,7 +24,7 @@ class Series:
 
     @property
     def patience(self) -> float:
-        """The age at which a message no longer stands for the present."""
+        """Return the age at which a message counts as stale."""
         return max(0.5, 3 * float(np.median(np.diff(self.t)))) if len(self.t) > 1 else 0.5
 
 

@@ -18,7 +18,7 @@ ROLES = {
     'diagnostic_msgs/msg/DiagnosticArray': 'diagnostics',
     'tf2_msgs/msg/TFMessage': 'tf',
 }
-# Under any other name, these types are as often a measurement or a picture as a reference.
+# Under any other name, a topic of these types may as well be a measurement or a visualisation.
 _OTHER_NAMES = {
     'path': ('plan', 'global_plan', 'global_path', 'raceline'),
     'cmd_vel': ('reference', 'reference_unstamped', 'cmd_vel_unstamped'),

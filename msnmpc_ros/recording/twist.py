@@ -1,4 +1,4 @@
-"""Lets a recording's poses rule over its twist, by the controller's own checks."""
+"""Corrects a recording's twist where it contradicts the poses, using the controller's checks."""
 
 from collections import Counter
 from dataclasses import replace
@@ -13,7 +13,8 @@ from msnmpc_ros.recording.motion import advance, smoothed
 from msnmpc_ros.recording.series import Series
 
 _RATE_MAX = 100.0  # Hz; more messages only take longer
-_FAULTY_SHARE = 0.2  # of the messages in motion: a wheel that slips for a moment is no fault
+# share of the messages in motion; a wheel that slips for a moment is not a fault
+_FAULTY_SHARE = 0.2
 
 
 def with_sound_twist(odometry: Series, config: Config, warnings: list[str]) -> Series:

@@ -59,7 +59,10 @@ class Leg:
         return rows
 
     def speed_at(self, s: float) -> float:
-        """Return the unsigned speed of the profile, which has the final stop but no start."""
+        """Return the profile's unsigned speed.
+
+        It includes the final stop, but no start from rest.
+        """
         return self.profile.speed_at(s)
 
     def window(
@@ -72,7 +75,7 @@ class Leg:
         return Schedule(self, s, speed, n * step, run_in).window(0.0, step, n)
 
     def schedule(self, s: float, speed: float, run_in: float = 0.0) -> 'Schedule':
-        """Return the motion of `window` for all time."""
+        """Return the same motion as `window`, as a function of time without an end."""
         return Schedule(self, s, speed, self.profile.joining_time(abs(speed)), run_in)
 
     def sample_with_run_in(self, s: Array, run_in: float) -> Array:

@@ -17,7 +17,7 @@ _STAY_RANGE, _STAY_PREFERENCE = 10.0, 1.0  # wheelbases
 
 
 class Progress:
-    """The car's place on a route. It moves along the line, so it never changes branch."""
+    """The car's place on a route. It moves along the line, so it cannot skip at a crossing."""
 
     s: float  # on the leg, counting on over laps
     lateral_error: float  # positive to the left of the line, as the car's body sees it
@@ -36,7 +36,8 @@ class Progress:
         if self.is_last_leg and self.remaining < zone < route.length / 3:
             start_x, start_y, start_yaw, _ = self._legs[0].sample(np.zeros(1))[0]
             if math.hypot(x - start_x, y - start_y) < zone and math.cos(yaw - start_yaw) > -0.1:
-                # Just short of the start of a round trip, the car is about to go, not to arrive.
+                # A car just short of the start of a round trip is about to set off, and has not
+                # arrived.
                 self._enter(0, 0, x, y, yaw)
 
     @property
@@ -62,11 +63,14 @@ class Progress:
         self._pose = (x, y, yaw)
         self._walk(x, y, yaw)
         if self.distance * self.leg.curvature_max > 0.5 and self.distance > 0.02 * self._wheelbase:
-            # Inside a sharp corner the nearest point leaps across it, and no walk gets there.
+            # Inside a sharp corner the nearest point skips across the corner, where walking along
+            # the rows would not reach it.
             self._move_to_best(0.0, min(3 * self.distance, _STAY_RANGE * self._wheelbase))
 
     def relocate(self, x: float, y: float, yaw: float) -> None:
-        """Find the car after a jump: near the old place if that fits about as well as any."""
+        """Find the car after a pose jump, preferring its old place if that fits about as well as
+        any.
+        """
         old = copy.copy(self)
         moved = math.hypot(x - self._pose[0], y - self._pose[1])
         span = min(2 * moved + self._wheelbase, _STAY_RANGE * self._wheelbase)
@@ -102,7 +106,8 @@ class Progress:
             return place
         other = route.locator.find(x, y, _travel(yaw, route.opposite_legs[0]), preferred)
         faces_away = abs(self.heading_error) > _FACING_AWAY
-        # Standing on the line backwards beats facing along some other part of it further away.
+        # A car that stands on the line facing backwards is placed there, rather than on a more
+        # distant part that it faces along.
         if faces_away or other.misfit + 0.1 * self._wheelbase < self.distance:
             self._legs = route.opposite_legs
             self._enter(other.leg, other.row, x, y, yaw)
@@ -170,7 +175,10 @@ class Progress:
             self._measure_run_in(-past_this)
 
     def _measure_run_in(self, behind: float) -> None:
-        """Lead to the start on its tangent, its bend or between: whichever is nearest the car."""
+        """Choose the arc that leads to the start and passes nearest to the car.
+
+        Its curvature lies between zero and the path's own at the start.
+        """
         leg = self.leg
         left, steerable = leg.direction * self.lateral_error, leg.limits.curvature
         at_start = clamp(leg.curve.curvature.item(0), -steerable, steerable)

@@ -1,4 +1,4 @@
-"""Reads a bundled track or a track file. What a file leaves in doubt is refused, not guessed."""
+"""Reads a bundled track or a track file. An ambiguous file is refused, and never guessed at."""
 
 import logging
 import os
@@ -86,7 +86,8 @@ def _read(sheet: Sheet, config: Config) -> TrackFile:
         return raw[quantity] * columns[quantity].factor if quantity in columns else None
 
     if 'speed' in columns:
-        # Programs fill in zeros for speeds that they do not have. In a table, a person may have.
+        # Programs fill in zeros for speeds that they do not have, but zeros in a table may have
+        # been typed on purpose.
         is_meant = is_told or (isinstance(sheet, TextSheet) and columns['speed'].is_usual)
         if fault := _speed_fault(sheet, columns, raw, is_meant):
             leave_out(('speed', 'side speed'), fault)

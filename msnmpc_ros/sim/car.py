@@ -130,7 +130,10 @@ class Car:
             self.send_twist(*twist_from_command(command, self._config.vehicle.wheelbase))
 
     def send_acceleration(self, accel: float, steer_rate: float) -> None:
-        """Both are obeyed exactly, so that a command past a limit shows in the state."""
+        """Send an acceleration and a steering rate.
+
+        Both are obeyed exactly, so that a command past a limit shows in the state.
+        """
         assert self._servos is not None
         self._queue(partial(self._servos.obey, accel, steer_rate))
 
@@ -146,7 +149,10 @@ class Car:
         self._queue(partial(self._servos.follow_speed, speed, steer_rate))
 
     def send_pedals(self, throttle: float, brake: float, gear: int, steer: float) -> None:
-        """A car with one signed throttle takes the brake as a throttle the other way."""
+        """Send the pedals.
+
+        A car with one signed throttle takes the brake as a negative throttle.
+        """
         assert self._servos is not None
         self._queue(partial(self._servos.follow_pedals, (throttle, brake, gear), steer))
 
@@ -269,7 +275,9 @@ def _make_plant(config: Config, flaws: Flaws) -> Plant:
 
 
 def _refuse_unused_parameters(config: Config) -> None:
-    """A run that ignored one of these would seem to show that it does not matter."""
+    """Refuse parameters that this plant ignores, or a run would seem to show that they are
+    harmless.
+    """
     plant = config.sim.plant
     unused: dict[str, object] = {}
     if not plant.startswith('commonroad'):

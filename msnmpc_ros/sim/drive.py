@@ -113,7 +113,7 @@ class Session:
                 return
         status = loop.driver.status
         self._failure = referee.verdict(status)
-        # Ever less often, so that a long drive's record stays small.
+        # Samples are taken ever less often, so that a long drive's record stays small.
         is_due = not self._learnt or loop.time > 1.01 * self._learnt[-1][0]
         if status.learnt.values and is_due:
             self._learnt.append((loop.time, status.learnt))

@@ -28,11 +28,11 @@ def findings_of(run: 'Run') -> tuple[str, ...]:
     watch = SymptomWatch(run.config)
     seen = [(watch.observe(sample), sample) for sample in _samples(run)]
     told = [symptom for symptom in Symptom if symptom.value in run.warnings]
-    # The controller knew what it asked of the steering, so its word on the cause counts first.
+    # The controller knew what it asked of the steering, so the cause that it named comes first.
     cause = told[0] if told and told[0] is not Symptom.BAD_TRACKING else None
     troubles: dict[Symptom, list[Sample]] = {symptom: [] for symptom in told[:1]}
     for is_trouble, stretch in groupby(seen, lambda pair: pair[0] is not None):
-        if is_trouble:  # it goes by the name that it had in the end
+        if is_trouble:  # The finding takes the name that it had at its end.
             symptoms, samples = zip(*stretch, strict=True)
             troubles.setdefault(cause or symptoms[-1], []).extend(samples)
     if len(troubles) > 1:
@@ -48,7 +48,7 @@ def _extent(samples: list[Sample]) -> str:
 
 
 def no_findings(run: 'Run') -> str:
-    """Say what it means that there are none."""
+    """Return the sentence for a drive without findings."""
     if not np.isfinite(run.lateral_errors).any():
         return 'not judged, as the distance from the path is not known'
     if not run.completed:

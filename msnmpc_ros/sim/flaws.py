@@ -24,7 +24,7 @@ class Flaws:
     slope: float = 0.0  # rise over run, ahead of the car
     stiffness: float = 0.0  # of the front tyres, per load and radian; 0 for no slip
     heading_bias: float = 0.0
-    pose_age: float = 0.0  # by which the pose is older than its stamp and its twist
+    pose_age: float = 0.0  # s by which the pose is older than its stamp and its twist
     odom_rate: float = 0.0
     position_noise: float = 0.0
     heading_noise: float = 0.0
@@ -67,7 +67,7 @@ class Flaws:
 
     @classmethod
     def of(cls, config: Config) -> 'Flaws':
-        """Those of `sim.flaws`, but for any that a `sim.*` parameter of the same name sets."""
+        """Return the flaws of `sim.flaws`, overridden by any `sim.*` parameter of the same name."""
         drawn = cls() if config.sim.flaws == 'none' else _drawn(config)
         given = {name: v for name, v in vars(config.sim).items() if v and hasattr(drawn, name)}
         return replace(drawn, **given)
@@ -95,7 +95,8 @@ _RANGES = {
 }
 # Where in its range the typical car has a flaw: the middle, unless that would be no flaw at all.
 _TYPICAL = {'steer_gain': 0.2, 'steer_offset': 0.75, 'speed_gain': 0.25, 'heading_bias': 0.75}
-# The most of each trouble that a rough car has in each fleet. It draws from half to all of it.
+# The largest size of each disturbance for a rough car of each fleet. A car draws between half and
+# all of it.
 _ROUGH = {
     'side_wave': (0.3, 0.7, 0.7),
     'forward_wave': (0.4, 0.4, 0.4),
@@ -103,7 +104,7 @@ _ROUGH = {
     'position_drift': (0.03, 0.03, 0.05),
     'heading_drift': (0.009, 0.006, 0.003),
     'steer_asymmetry': (0.2, 0.15, 0.1),
-    'steer_damping': (0.6, 0.6, 0.5),  # what the damping ratio lacks of 1
+    'steer_damping': (0.6, 0.6, 0.5),  # 1 less the damping ratio
     'jitter': (0.04, 0.06, 0.04),
     'sway': (0.0, 0.012, 0.012),
 }

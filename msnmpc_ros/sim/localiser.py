@@ -1,4 +1,4 @@
-"""The errors of a localiser that last, which no filter can average away."""
+"""The slowly changing errors of a localiser, which no filter can average away."""
 
 import cmath
 import math

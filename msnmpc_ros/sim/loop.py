@@ -45,7 +45,7 @@ class ClosedLoop:
         self._measurements = 0
         # Measurements on their way to the driver: when they arrive, the steering, the odometry.
         self._under_way: deque[tuple[float, float | None, Iterable[Odometry]]] = deque()
-        self._arrival = 0.0  # of the newest of them
+        self._arrival = 0.0  # the arrival time of the newest of them
         self._samples = array('d')
 
     @property

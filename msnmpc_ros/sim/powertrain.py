@@ -20,14 +20,14 @@ class Powertrain(NamedTuple):
     engine_drag: float = 0.02  # for each m/s
     air_drag: float = 0.0003  # for each (m/s)^2
     shift_speeds: tuple[float, ...] = (5.0, 11.0, 18.0)  # m/s at which it changes up
-    ratio: float = 0.68  # of each gear's pull to that of the one below
-    shift_time: float = 0.25  # s for which half of the pull is lost
-    reversing_time: float = 0.4  # s without any pull, between forwards and reverse
+    ratio: float = 0.68  # each gear's force over that of the gear below
+    shift_time: float = 0.25  # s for which half of the force is lost
+    reversing_time: float = 0.4  # s without any force, between forwards and reverse
 
 
 # A 1:10 car whose ESC takes one signed throttle.
 HOBBY_ESC = Powertrain(12.0, 0.0, 0.05, 0.05, 0.04, 0.0, 1.0, 0.3, 1.0, 0.0, (), 1.0, 0.0, 0.0)
-_DOWNSHIFT = 0.8  # of the speed at which it changed up
+_DOWNSHIFT = 0.8  # share of the speed at which it changed up
 
 
 class PedalDrive:

@@ -1,4 +1,4 @@
-"""Judges a drive by the car's true motion, whatever its driver believes."""
+"""Judges a drive by the car's true motion, and not by the controller's estimate of it."""
 
 import math
 from array import array

@@ -51,7 +51,10 @@ class Run:
 
     @cached_property
     def findings(self) -> tuple[str, ...]:
-        """What was wrong with the tracking, in words. Moving aside for a wall is not."""
+        """Return what was wrong with the tracking, in words.
+
+        Moving aside for a wall does not count.
+        """
         if self.line_errors is None:
             return findings_of(self)
         lateral, heading = self.line_errors.T

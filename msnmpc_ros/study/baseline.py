@@ -1,6 +1,6 @@
-"""A geometric tracker with the NMPC's own reference, delay prediction and output stage.
+"""A geometric path follower with the NMPC's own reference, delay prediction and output stage.
 
-It is there to be compared with. It has no supervisor, and is not for a real car.
+It exists for comparisons. It has no supervisor, and is not for a real car.
 """
 
 import math

@@ -99,7 +99,8 @@ TYRE_KNOBS = {
     'measured_slip': Knob(0.5, 0.0, 1.5, 0.3),  # the share of the slip taken from the odometry
     'steer_gain': Knob(0.0, 0.0, 50.0, 1.0),  # as estimator.steer_gain: integral action
 }
-# For a reference that keeps to a schedule. One that waits for the car leaves no error to act on.
+# These gains are for a reference that keeps to a schedule. A reference that waits for the car
+# leaves no error along the path.
 SCHEDULE_KNOBS = {
     'speed': Knob(2.0, 0.0, 100.0, 0.5),  # 1/s
     'station': Knob(2.0, 0.0, 1000.0, 1.0),  # 1/s^2

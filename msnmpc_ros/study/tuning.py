@@ -17,7 +17,7 @@ from msnmpc_ros.sim.run import Run
 from msnmpc_ros.study.baseline import Baseline
 from msnmpc_ros.study.steering_laws import LAWS, STEERING_KNOBS, TYRE_KNOBS, Gains, Knob
 
-_DIFFERENCE = 0.05  # of a knob's step
+_DIFFERENCE = 0.05  # as a share of a gain's step
 _ORIGIN = 1.0  # least_squares takes its first trust radius from the size of its start
 
 

@@ -1,4 +1,4 @@
-"""The odometry, and what is made of it."""
+"""The parameters of the odometry, the state estimator and learning."""
 
 from msnmpc_ros.config.group import Group, fixed, live
 

@@ -1,4 +1,4 @@
-"""The simulated car's parameters, set apart from what the controller believes."""
+"""The simulated car's parameters, which are separate from those that the controller is told."""
 
 from msnmpc_ros.config.group import Group, fixed
 

@@ -60,7 +60,7 @@ def _find_compiler() -> list[str]:
 
 
 def _for_this_processor(compiler: list[str]) -> tuple[list[str], list[str]]:
-    """The command, and its predefined macros: they name its version and every instruction set."""
+    """Return the command and its predefined macros, which name its version and instruction sets."""
 
     def with_macros(command: list[str]) -> tuple[list[str], list[str]]:
         return command, sorted(_run([*command, '-dM', '-E', '-x', 'c', os.devnull]).splitlines())
@@ -74,7 +74,7 @@ def _for_this_processor(compiler: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _processor() -> list[str]:
-    """Its kind and features, for a cache that moves between machines in a home or an image."""
+    """Return the processor's kind and features, as a cache may be copied to another machine."""
     lines: list[str] = []
     with contextlib.suppress(OSError):
         lines = _CPU_INFO.read_text().splitlines()
@@ -83,7 +83,8 @@ def _processor() -> list[str]:
 
 
 def _run(command: list[str]) -> str:
-    # A session of its own keeps a terminal's Ctrl-C from looking like a broken compiler.
+    # The compiler runs in its own session, so that a terminal's Ctrl-C is not taken for its
+    # failure.
     done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
     if done.returncode:
         raise CompilerUnavailable(f'{command[0]} failed: {" ".join(done.stderr.split())[:200]}')

@@ -1,8 +1,8 @@
-"""sin, cos and tanh as plain arithmetic, right to a few units in the sixteenth place.
+"""sin, cos and tanh as plain arithmetic, accurate to a few units in the sixteenth place.
 
-The C library's take one number at a time, and its vector versions are missing from a Jetson's.
-Arithmetic without branches runs in any vector register, and overlaps with the code around it.
-The arguments are `expressions.Value`s.
+The C library's functions take one number at a time, and a Jetson lacks their vector versions.
+Arithmetic without branches runs in any vector register, and overlaps with the code around it. The
+arguments are `expressions.Value`s.
 """
 
 import math
@@ -13,7 +13,7 @@ from typing import Any
 # Adding this leaves no bits for a fraction, so that the sum is rounded to a whole number.
 _ROUNDER = 1.5 * 2**52
 _PI_HEAD = round(math.pi * 2**24) / 2**24  # short, so that its multiples are exact
-_PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)  # the sine is what math.pi lacks
+_PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)  # sin(math.pi) is the rounding error of math.pi.
 _TAYLOR_TERMS = 11  # the next is under 1e-16 at a quarter turn
 _TANH_IS_ONE = 20.0
 _FRACTION_DEPTH = 19  # of Lambert's continued fraction; enough up to a quarter of _TANH_IS_ONE

@@ -10,7 +10,8 @@ from typing import Any
 
 import casadi as ca
 
-# Against a slope's. Counting these products in full puts off eliminations that would save more.
+# The cost of a product with a second derivative, relative to one with a first derivative. Counting
+# them in full would put off eliminations that save more.
 _CURVATURE_COST = 0.3
 
 
@@ -87,13 +88,16 @@ class _Graph:
                     self._add_curvature(p, q, adjoints[v] * own)
 
     def cost(self, v: int) -> tuple[float, int]:
-        """About the products that eliminating v takes. Of equals, the last goes first."""
+        """Return roughly how many products eliminating v takes.
+
+        Among equals, the last goes first.
+        """
         operands, curvatures = len(self.slopes[v]), self.curvatures[v]
         own = operands * (operands - 1) / 2 if v in curvatures else 0
         return operands * (len(self._users[v]) + _CURVATURE_COST * len(curvatures)) + own, -v
 
     def eliminate(self, v: int) -> set[int]:
-        """Put dv's sum in the place of dv. Return the vertices that this touches."""
+        """Substitute the sum for dv wherever dv occurs. Return the vertices that this changes."""
         slopes, users = self.slopes.pop(v), self._users.pop(v, set())
         curvatures = self.curvatures.pop(v)
         own = curvatures.pop(v, None)

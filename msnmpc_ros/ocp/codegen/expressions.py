@@ -72,7 +72,8 @@ class Block:
             )
             for k in range(function.n_instructions())
         ]
-        # A result is stored at once, to free its register. So what it replaces is read first.
+        # Each result is stored at once, to free its register, so the values that it overwrites are
+        # read first.
         replaced = set(targets)
         for operation, sources, _ in instructions:
             if operation == ca.OP_INPUT and (arrays[sources[0]], sources[1]) in replaced:

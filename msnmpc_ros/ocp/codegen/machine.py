@@ -23,7 +23,7 @@ class Instance(NamedTuple):
 
 
 class Machine:
-    """It holds no data, so that solvers can share it."""
+    """A runnable program. It holds no data, so several solvers can share it."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -48,7 +48,7 @@ class Machine:
             for name, arity in program.entry_points.items():
                 function = self._library[f'call_{name}']
                 function.restype = ctypes.c_double
-                if arity:  # checking types takes time
+                if arity:  # Without arguments, the time for checking their types is saved.
                     function.argtypes = [ctypes.c_void_p] + arity * [ctypes.c_double]
                 procedures[name] = functools.partial(function, address)
         return Instance(header, rows.reshape(-1, program.row.size), procedures)

@@ -89,7 +89,8 @@ class DynamicModel(Model):
         return np.append(state, (0.0, yaw_rate))
 
     def complete_reference(self, x_ref: Array, u_ref: Array, config: Config) -> tuple[Array, Array]:
-        """The steady state of each bend: the rear axle follows the line, the body turns in."""
+        """Use the steady state of each bend: the rear axle follows the line, and the body turns in.
+        """
         car, h = self.parameters(config), config.horizon.step
         speed, turn = x_ref[:, SPEED], np.tan(x_ref[:, STEER])
         used = speed * np.abs(speed) * turn / (car.wheelbase * car.friction * GRAVITY)
@@ -127,7 +128,7 @@ def _velocity(s: Any, lateral: Any, yaw: Any) -> Any:
 
 
 def _tyre_damping(car: Vehicle, s: Any, lateral: Any, accel: Any) -> list[Any]:
-    """For each axle, the side force per speed of sliding sideways, which it always resists."""
+    """Return each axle's side force divided by its sideways sliding speed, which it resists."""
     speed, steer, front_speed = s[0], s[1], lateral[0] + car.wheelbase * lateral[1]
     sliding = (front_speed * ca.cos(steer) - speed * ca.sin(steer), lateral[0])
     slowness = 1 / ca.sqrt(speed * speed + _CREEP**2)

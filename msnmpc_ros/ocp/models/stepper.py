@@ -28,7 +28,7 @@ class BufferedFunction:
 
 
 class Stepper:
-    """x, accel, steer_rate, duration, p -> x. Each thread needs its own."""
+    """Maps x, accel, steer_rate, duration and p to the next x. Each thread needs its own."""
 
     def __init__(self, model: Model) -> None:
         n = model.states

@@ -11,7 +11,7 @@ from msnmpc_ros.ocp.riccati import recursion as riccati
 from msnmpc_ros.ocp.riccati.recursion import Quadratic, clip
 
 BOUNDS = 4 * CONTROLS
-_KEEP = 0.1  # one step uses up at most the rest of a slack or a multiplier
+_KEEP = 0.1  # the least share of a slack or a multiplier that one step leaves
 _START_INSET = 0.02
 
 
@@ -37,7 +37,7 @@ def _add_to_barrier(top: Scope, slacks: Any) -> None:
 
 
 def give_way(top: Scope, here: Scope, after: Scope) -> None:
-    """`Problem.state_bounds`, one interval at a time."""
+    """Relax the state bounds as `Problem.state_bounds` does, one interval at a time."""
     s0, reach = top.x0[INTEGRATORS], top.h * INTERIOR_EFFORT * (top.index + 1)
     here.assign(
         s_low=ca.fmin(top.s_min, s0 + reach * top.u_max),

@@ -20,7 +20,7 @@ _STRICT = 1e-10  # a smaller multiplier, relative to the weights, is taken for z
 
 
 def control_box(top: Scope, x: Any) -> tuple[Any, Any]:
-    """The controls that keep every bound. From outside a state bound: the fastest way back."""
+    """Return the controls that keep every bound, or from outside one, that return fastest."""
     s, rate = x[INTEGRATORS], 1 / top.h
     return (
         clip((top.s_min - s) * rate, top.u_min, top.u_max),
@@ -76,7 +76,7 @@ def is_clear(top: Scope, here: Scope, after: Scope, Q: Quadratic) -> Any:
 
 
 def free_policy(top: Scope, here: Scope, after: Scope, Q: Quadratic) -> None:
-    """What `constrained_policy` comes to where `is_clear`, in a fifth of the time."""
+    """Do the same as `constrained_policy` where `is_clear` holds, in a fifth of the time."""
     negated = -riccati.inverse(Q.uu)
     riccati.store_policy(top, here, Q, negated @ Q.u, negated @ Q.ux, definite=1, free=True)
     sound = after.sound * (1 - here.on_wall)
@@ -144,7 +144,8 @@ def _box_minimum(Q: Quadratic, unconstrained: Any, least: Any, most: Any) -> Any
         pivot = ca.fmax(Q.uu[i, i], 1 / _UNBOUNDED)
         return clip(-(Q.u[i] + Q.uu[0, 1] * other) / pivot, least[i], most[i])
 
-    # With the first left unbounded the second is a clipped minimum; what remains is convex in one.
+    # With the first variable unbounded, the second is a clipped minimum. What remains is a convex
+    # problem in one variable.
     first = best(0, clip(unconstrained[1], least[1], most[1]))
     return ca.vertcat(first, best(1, first))
 

@@ -18,7 +18,8 @@ _CONTACT = 1e-9  # a bound this near is touched
 _CONTACT_AFTER_BARRIER = 1e-5
 _ACTIVE_SET_STEPS = 12
 _SHORTEST_STEP = 1e-3  # as a share of Newton's
-_SHORTEST_STEP_BY_WALLS = 1e-9  # a step knows nothing of a wall until an iterate has crossed it
+# A Newton step does not account for a wall until an iterate has crossed it.
+_SHORTEST_STEP_BY_WALLS = 1e-9
 _POOR_START = 1.0  # m^2 of mean error, at the largest weight
 # Levels of regularisation, tried in turn until the reduced Hessian is definite.
 _SHARE_OF_CURVATURE = (1.0, 1.0, 0.9, 0.6, 0.0, 0.0)

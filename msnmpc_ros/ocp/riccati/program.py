@@ -104,7 +104,8 @@ class _Stages:
         top.assign(barrier=0, wall_cost=0, index=0)
 
     def guessed_control(self, top: Scope, here: Scope, after: Scope) -> None:
-        """A guess's gains carry it over to the new start. Past its end comes the reference."""
+        """Carry the guess over to the new start by its gains, and use the reference past its end.
+        """
         deviation = here.x - (here.state - riccati.origin(top))
         deviation[YAW] -= math.tau * ca.floor(deviation[YAW] / math.tau + 0.5)
         guessed = here.control + riccati.gain(here) @ deviation

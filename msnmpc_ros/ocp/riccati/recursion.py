@@ -62,7 +62,7 @@ class StoredMatrix:
 
 
 class Derivatives:
-    """The Jacobian [A B] of a model's step, and the lower half of the Hessian of costate' step."""
+    """The Jacobian [A B] of a model's step, and the lower half of the Hessian of costate . step."""
 
     def __init__(self, model: Model) -> None:
         x, u, h = ca.SX.sym('x', model.states), ca.SX.sym('u', CONTROLS), ca.SX.sym('h')
@@ -123,9 +123,9 @@ def expand(derivatives: Derivatives, top: Scope, here: Scope, after: Scope) -> Q
 
 
 def estimate_costate(top: Scope, here: Scope, after: Scope, jacobian: Any) -> None:
-    """The costate under the gains of the sweep before, which needs no second derivatives.
+    """Estimate the costate from the previous sweep's gains, which needs no second derivatives.
 
-    The coming sweep's own differs by the change in the gains times its step: to second order.
+    The error is the change in the gains times the step, and so is of second order.
     """
     n, gradient = here.x.numel(), cost_gradient(top, here) + jacobian.T @ after.costate
     here.assign(costate=gradient[:n] + gain(here).T @ gradient[n:])

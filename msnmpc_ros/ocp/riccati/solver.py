@@ -79,7 +79,8 @@ class RiccatiSolver:
     def plan(self, converged: bool, fell_back: bool = False) -> Plan:
         """The iterate of the last Riccati sweep."""
         top, table = self._top, self._table.copy()
-        if top[_LEVEL]:  # the gains of a changed Hessian stabilise, but are no derivatives
+        # The gains of a regularised Hessian stabilise the car, but are not derivatives.
+        if top[_LEVEL]:
             table[:, -2] = 0
         outcome = top[_COST], converged, top[_RESIDUAL], int(top[_SWEEPS]), fell_back
         return Plan(table, tuple.__new__(Outcome, outcome))  # a third of the time of Outcome(...)

@@ -7,12 +7,13 @@ from msnmpc_ros.ocp.corridor import overshoots
 from msnmpc_ros.ocp.models.model import POSE, YAW
 from msnmpc_ros.ocp.riccati.recursion import origin, packed
 
-# m. The Hessian jumps at a bound, so with an end this near one, gains are no derivatives.
+# m. The Hessian is discontinuous at a bound, so the gains are not derivatives when an end of the
+# body is this near to one.
 _ON_THE_BOUND = 1e-9
 
 
 def add_walls(top: Scope, here: Scope, after: Scope) -> None:
-    """A stage that follows a rollout."""
+    """Add the corridor's cost and derivatives to a row. This stage runs after a rollout."""
     pose = here.x[:POSE]
     distances, weights = overshoots(here.corridor, pose, origin(top)[:2])
     outside, normals = ca.fmax(distances, 0), ca.jacobian(distances, pose)

@@ -1,4 +1,4 @@
-"""Tells what the unnamed columns after x and y may be, from their numbers."""
+"""Guesses from their numbers what the unnamed columns after x and y hold."""
 
 from itertools import pairwise
 
@@ -14,7 +14,10 @@ _AGREEMENT = 0.1  # the share by which two measures of one distance may differ
 
 
 def column_advice(xy: Array, others: dict[int, Array], first: int) -> str:
-    """Return how to read `others`, by index, where x is column `first`; or '' for no idea."""
+    """Return advice on how to read the columns `others`, or '' if there is none.
+
+    x is in column `first`.
+    """
     others = {index: v for index, v in others.items() if np.isfinite(v).all() and len(v) > 2}
     step = polyline.norm(polyline.steps(xy))
     rising = {index: v for index, v in others.items() if _only_rises(v)}
@@ -63,7 +66,10 @@ def _agrees(distances: Array, step: Array) -> bool:
 
 
 def _may_be_time(values: Array, step: Array) -> bool:
-    """An index and an arc length rise too."""
+    """Whether a column looks like a time.
+
+    Rising is not enough: an index and an arc length rise too.
+    """
     rises = np.diff(values)
     return not (_agrees(rises, step) or (rises == 1).all())
 

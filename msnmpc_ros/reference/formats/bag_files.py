@@ -48,7 +48,7 @@ class Message(NamedTuple):
     """
 
     received: float  # by the recorder's clock
-    stamp: float  # zero where there is none
+    stamp: float  # zero if the message has no stamp
     content: Any
 
 
@@ -74,7 +74,7 @@ class Bag:
                     for stamp, content in self._contents(connection, data):
                         yield connection.topic, Message(received * 1e-9, stamp, content)
                     count += 1
-        except Exception as error:  # each storage and codec has its own kinds
+        except Exception as error:  # Each storage format and codec raises its own types.
             self.warnings.append(f'The bag is damaged after {count} messages: {_one_line(error)}')
 
     def _contents(self, connection: Any, data: bytes) -> list[tuple[float, Any]]:
@@ -114,7 +114,7 @@ def _opened(path: Path, stack: ExitStack) -> Any:
 
     try:
         return stack.enter_context(Reader(path))
-    except Exception as error:  # each storage and codec has its own kinds
+    except Exception as error:  # Each storage format and codec raises its own types.
         hint = ' If it was cut off, repair it with mcap recover.' * ('end magic' in str(error))
         raise InputError(f'cannot be opened as a bag: {_one_line(error)}{hint}') from error
 

@@ -1,4 +1,4 @@
-"""A rosbag2 recording as a track: drive once, then repeat it."""
+"""Reads a rosbag2 recording as a track, so that a drive can be recorded once and then repeated."""
 
 import math
 from collections import defaultdict
@@ -17,7 +17,7 @@ from msnmpc_ros.reference.geometry.shape import POINTS_MAX
 from msnmpc_ros.reference.waypoints import Waypoints
 
 _LAYOUT = 'a rosbag2 recording'
-_SPEED_WINDOW = 0.25  # s to each side, over which poses give a speed
+_SPEED_WINDOW = 0.25  # s before and after a pose, over which its speed is computed
 _TWIST_ERROR_MAX = 0.2  # share of the distance driven
 
 
@@ -32,7 +32,10 @@ def is_bag(path: Path) -> bool:
 
 
 def bag_sheets(path: Path, config: Config) -> list[NumberSheet]:
-    """Return each odometry, in the map where the bag says how, then the last of each Path."""
+    """Return each odometry topic as a line, and then the last message of each Path topic.
+
+    An odometry is moved into the map's frame if the bag holds the transforms for that.
+    """
     contents = _Contents(path)
     sheets = []
     for (topic, frame), rows in contents.odometries.items():
@@ -56,7 +59,8 @@ def bag_sheets(path: Path, config: Config) -> list[NumberSheet]:
             values = np.column_stack([points, speeds])
             extras = Extras(frame=where, warnings=tuple(warnings), is_si=True)
             sheets.append(NumberSheet(_LAYOUT, title, ('x', 'y', 'yaw', 'speed'), values, extras))
-    # Dead reckoning drifts, and starts anew each time; a map does neither.
+    # Lines in a map's frame come first, because dead reckoning drifts and has a new origin each
+    # time.
     sheets.sort(key=lambda sheet: (sheet.extras.frame != 'map', ' in ' in sheet.title))
     for topic, line in contents.paths.items():
         yaw = np.full(len(line.xy), np.nan) if line.headings is None else line.headings
@@ -113,7 +117,8 @@ class _Contents:
                     self.paths[topic] = content
 
     def in_root_frame(self, received: Array, poses: Array, frame: str) -> tuple[Array, str]:
-        """Carry poses up the tree, as far as `map`, each by the newest transform that had come."""
+        """Transform poses up the tf tree as far as `map`, each by the newest transform at its time.
+        """
         passed = {'map'}
         while frame in self._parents and frame not in passed:
             passed.add(frame)

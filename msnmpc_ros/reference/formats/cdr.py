@@ -24,7 +24,10 @@ def aligned(offset: int, size: int) -> int:
 
 
 class Cdr:
-    """Offsets count from the end of the encapsulation header. Every method raises InputError."""
+    """A serialised message. Offsets count from the end of the encapsulation header.
+
+    Every method raises InputError for a damaged message.
+    """
 
     def __init__(self, data: bytes | memoryview) -> None:
         start = bytes(data[:2])
@@ -98,7 +101,8 @@ class Cdr:
         return self._doubles[offsets[:, None] // 8 + np.arange(width)].astype(float)
 
     def seconds(self, offsets: Array) -> Array:
-        """Return stamps or durations counted from the first one, which keeps their digits."""
+        """Return stamps or durations in seconds from the first one, so that no precision is lost.
+        """
         sec = self.words(offsets).astype(np.int32).astype(np.int64)
         nanoseconds = sec * 10**9 + self.words(offsets + 4).astype(np.int64)
         return (nanoseconds - nanoseconds[:1]) * 1e-9

@@ -56,7 +56,10 @@ def in_degrees(yaw: Column) -> Column:
 
 
 def autoware_speed(sheet: Sheet, speed: Column, xy: Array) -> tuple[Column, str]:
-    """Return the speed with its unit, and why. Only the yaw tells the two Autowares apart."""
+    """Return the speed column with its unit, and the reason for that unit.
+
+    The two Autoware formats use different units, and only the yaw column tells them apart.
+    """
     names = [name.strip().lower() for name in sheet.names]
     yaw = sheet.numbers([names.index('yaw')])[0] if 'yaw' in names else np.full(len(xy), np.nan)
     unit = heading_unit(yaw, xy)
@@ -102,7 +105,8 @@ def refuse_absurd_guess(sheet: Sheet, first: int, car_length: float) -> None:
 
 
 def _starts_with_rotation(values: Array) -> bool:
-    """A quaternion has unit length, and so has the first row of a pose matrix."""
+    """Whether the rows begin with a quaternion or a pose matrix, recognised by their unit length.
+    """
 
     def is_unit(count: int) -> bool:
         with np.errstate(all='ignore'):
@@ -139,7 +143,7 @@ def unnamed_warnings(sheet: Sheet, xy: Array, first: int) -> list[str]:
     others = dict(zip(indices, sheet.numbers(indices), strict=True))
     steps = np.diff(xy[:, 0])
     third = others.get(first + 2)
-    # An index, a time or an arc length in front would pass for x.
+    # A first column that holds an index, a time or an arc length could be mistaken for x.
     if third is not None and steps.any() and steps.min() >= 0 and not runs_along(third, xy):
         later = np.column_stack([xy[:, 1], others.pop(first + 2)])
         advice = column_advice(later, others, first + 1) if np.isfinite(later).all() else ''
@@ -158,7 +162,10 @@ def unnamed_warnings(sheet: Sheet, xy: Array, first: int) -> list[str]:
 
 
 def height_warnings(sheet: Sheet, xy: Array, y: int) -> list[str]:
-    """Game engines write x, height, z. Read as x and y, that only goes to and fro."""
+    """Warn of a file in a game engine's order: x, height, z.
+
+    Read as x and y, such a path would only go to and fro along a line.
+    """
     steps, (length, breadth) = np.diff(xy[:, 0]), np.ptp(xy, axis=0)
     if not (breadth < _FLAT * length and steps.min() < 0 < steps.max() and y + 1 in sheet.numeric):
         return []

@@ -40,7 +40,7 @@ def read_sheet(path: Path, config: Config) -> Sheet:
     elif refusal := unsupported.refusal(data):
         raise InputError(refusal)
     else:
-        # What a wrong code page garbles is never a number, so guessing one changes no value.
+        # A wrong code page never garbles digits, so guessing the code page changes no value.
         text = decoded(data, 'cp1252')
         try:
             sheets = _structured(text, path.suffix.lower(), config.track.line.strip())
@@ -55,7 +55,7 @@ def read_sheet(path: Path, config: Config) -> Sheet:
 
 
 def _structured(text: str, suffix: str, wanted: str) -> list[NumberSheet]:
-    """Return the lines of any format but a table, for which there are none."""
+    """Return the lines of a structured file, or none for a plain table."""
     if re.match(r'\s*QGC WPL', text):
         return [missions.text_mission(text)]
     if re.match(r'\s*<(\?xml|!|\w+[^\n]*>)', text[:4096]):
@@ -76,7 +76,8 @@ def _structured(text: str, suffix: str, wanted: str) -> list[NumberSheet]:
 
 
 def _looks_like_yaml(text: str) -> bool:
-    # By its end, since a table may begin with many lines of "key: value".
+    # The format is judged by the file's end, because a table may begin with many lines of "key:
+    # value".
     lines = [line for line in text[-5000:].split('\n')[1:] if line.strip() and line[0] != '#']
     return sum(_YAML_LINE.match(line) is not None for line in lines) > 0.9 * len(lines) > 0
 
@@ -95,7 +96,11 @@ def _document_sheets(documents: list[Any], layout: str, wanted: str) -> list[Num
 
 
 def _likeliest(sheets: Sequence[NumberSheet]) -> NumberSheet:
-    """Prefer a line to an edge, then speeds, a raceline, names, and the first long one."""
+    """Return the line that is most likely meant to be driven.
+
+    A line is preferred to an edge. Then come a line with speeds, a raceline, one with column names,
+    and the first long one.
+    """
 
     def merit(sheet: NumberSheet) -> tuple[bool, ...]:
         speeds = [i for i, name in enumerate(sheet.names) if track_columns.may_be_speed(name)]
@@ -112,7 +117,8 @@ def _likeliest(sheets: Sequence[NumberSheet]) -> NumberSheet:
 
 
 def _picked(sheets: Sequence[NumberSheet], default: NumberSheet, wanted: str) -> NumberSheet:
-    """Return the line that `wanted` names, numbers or is part of, and tell of the others."""
+    """Return the line that `wanted` gives by name, number or part of a name, and list the others.
+    """
     listed = ', '.join(
         f'{number} {sheet.title[:60]!r} ({len(sheet)} points)'
         for number, sheet in enumerate(sheets[:_LISTED_MAX], 1)

@@ -25,14 +25,18 @@ def json_documents(text: str) -> list[Any]:
             documents.append(document)
     except json.JSONDecodeError as error:
         raise InputError(f'line {error.lineno}: not valid JSON: {error.msg}') from error
-    except (RecursionError, ValueError) as error:  # ValueError: also an integer without end
+    # An integer with too many digits raises ValueError.
+    except (RecursionError, ValueError) as error:
         cause = 'nested too deeply' if isinstance(error, RecursionError) else error
         raise InputError(f'not usable JSON: {cause}') from error
     return documents
 
 
 def yaml_documents(text: str) -> list[Any]:
-    """Return the documents of a YAML file. Scalars stay text: `y` is no boolean, `1e3` no word."""
+    """Return the documents of a YAML file.
+
+    Scalars stay text, because YAML 1.1 would read `y` as a boolean and `1e3` as a word.
+    """
     # Text pasted from a web page brings no-break spaces, which look like indentation but are not.
     events = yaml.parse(text.replace('\u00a0', ' '), _PARSER)
     builder = _Builder(events, _GROWTH_MAX * len(text))

@@ -11,12 +11,13 @@ _RANGE_MAX = 100e3  # m; here the tangent plane shortens distances by 0.012 %
 
 
 def looks_like_degrees(points: Array) -> bool:
-    """Whether the points would be a speck as metres, but a road as degrees."""
+    """Whether the points would span almost nothing as metres, but a plausible road as degrees."""
     smaller, larger = sorted(np.abs(points).max(axis=0))
     steps = np.hypot(*np.diff(points, axis=0).T)
     if smaller > 90 or larger > 360 or larger < 1 or not steps.any():
         return False
-    if np.abs(points).max(axis=1).min() < 0.5:  # paths start at (0, 0), where there is only sea
+    # A path near (0, 0) is in metres: as degrees, that place is open sea.
+    if np.abs(points).max(axis=1).min() < 0.5:
         return False
     extent = np.ptp(points, axis=0).max()
     return bool(extent < 1 or (extent < 5 and np.median(steps[steps > 0]) < 0.005))

@@ -16,7 +16,9 @@ from msnmpc_ros.reference.formats.sheet import Extras, NumberSheet, number
 _LINE_DEPTHS = {'LineString': 0, 'MultiPoint': 0, 'MultiLineString': 1, 'Polygon': 1}
 _LINE_DEPTHS['MultiPolygon'] = 2
 _COLLECTIONS = {'FeatureCollection': 'features', 'GeometryCollection': 'geometries'}
-_LOCAL_MAX = 1e4  # m; Nav2's tools label a map's metres as Web Mercator, where this is open sea
+# m. Nav2's tools label a map's own metres as Web Mercator. True Web Mercator coordinates this near
+# the origin would lie in open sea.
+_LOCAL_MAX = 1e4
 
 Feature = tuple[dict[str, Any], dict[str, Any]]  # properties, geometry
 

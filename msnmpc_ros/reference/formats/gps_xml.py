@@ -1,4 +1,4 @@
-"""GPX and KML."""
+"""Reads GPX and KML files."""
 
 import re
 from collections.abc import Iterator

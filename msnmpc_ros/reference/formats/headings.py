@@ -1,4 +1,4 @@
-"""What a column of headings is worth, and what its unit gives away."""
+"""Checks whether a column of headings fits the path, and in which unit."""
 
 import math
 
@@ -11,7 +11,7 @@ _CLEARLY_BETTER = 0.5  # times the other unit's misfit
 
 
 def _misfit(yaw: Array, xy: Array) -> float:
-    # Over chords rather than single steps, which a recording's noise can turn any way.
+    # Directions are taken over several steps, because noise can turn a single step any way.
     stride = min(len(xy) // 100 + 1, 10)
     chords = xy[stride:] - xy[:-stride]
     middle = yaw[stride // 2 :][: len(chords)]

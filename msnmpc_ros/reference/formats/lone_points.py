@@ -44,7 +44,8 @@ def _as_row(sheet: NumberSheet, fields: dict[str, float]) -> tuple[Array | None,
     place = [ours[quantity].index for quantity in _POSITION if quantity in ours.keys() & given]
     if not (len(sheet) and place):
         return None, np.empty(0)
-    row, values = sheet.values[-1].copy(), list(fields.values())  # what it lacks stays as it was
+    # Columns that the point lacks keep the last row's values.
+    row, values = sheet.values[-1].copy(), list(fields.values())
     for quantity in ours.keys() & given:
         factor = given[quantity].factor / ours[quantity].factor
         row[ours[quantity].index] = values[given[quantity].index] * factor

@@ -74,7 +74,7 @@ def _route(items: list[_Item], home: list[float]) -> NumberSheet:
             if is_stop or (item.command == _WAYPOINT and item.params[0] > 0):
                 unused.append(f'the stop at item {item.seq:g}')
             if not any(place) or (is_stop and np.isnan(place).all()):
-                continue  # MAVLink's way to say "here"
+                continue  # MAVLink uses this to mean the current position.
             if item.frame not in _GLOBAL_FRAMES:
                 raise InputError(f'item {item.seq:g} is not given in latitude and longitude')
             first = first if points else item.seq
@@ -86,7 +86,7 @@ def _route(items: list[_Item], home: list[float]) -> NumberSheet:
             points.append([*home, speed])
             break
         elif item.command == _JUMP and item.params[0] <= first and item.params[1] == -1:
-            points.append([*points[0][:2], speed])  # back to the start for ever: a lap
+            points.append([*points[0][:2], speed])  # An endless jump back to the start makes a lap.
             break
         else:
             unused.append('DO_JUMP' if item.command == _JUMP else f'command {item.command:g}')
@@ -104,7 +104,8 @@ def _sheet(values: np.ndarray, unused: list[str]) -> NumberSheet:
         if np.isnan(legs).any():
             warnings.append("the legs before the first DO_CHANGE_SPEED take the mission's slowest")
         legs = np.nan_to_num(legs, nan=np.nanmin(legs))
-        # The slower of a point's two legs, so that neither is driven too fast.
+        # Each point takes the speed of the slower of its two legs, so that neither is driven too
+        # fast.
         values[:, 2] = np.minimum(np.append(legs[0], legs), np.append(legs, legs[-1]))
     names = ('latitude', 'longitude', 'speed')[: values.shape[1]]
     extras = Extras(warnings=tuple(warnings), is_si=True)

@@ -10,7 +10,8 @@ from msnmpc_ros.reference.formats.sheet import Extras, NumberSheet
 from msnmpc_ros.reference.geometry import polyline
 
 _LAYOUT = 'a NumPy array'
-_COLUMNS_MAX = 20  # an array that is wider than this, and than it is long, lies on its side
+# An array that is wider than this, and wider than it is long, is taken to be transposed.
+_COLUMNS_MAX = 20
 _OFF_CENTRE_MAX = 0.1  # of the track's width
 
 

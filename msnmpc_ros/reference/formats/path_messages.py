@@ -82,7 +82,10 @@ def decode_trajectory(data: bytes, zeros_count: bool = False) -> Waypoints:
 
 
 def _speeds(xy: Array, linear: Array) -> Array | None:
-    """The message does not say whether a velocity is in the body's frame or the trajectory's."""
+    """Return the speeds, whether the velocities are in the body's frame or in the trajectory's.
+
+    The message does not say which of the two it uses.
+    """
     if not linear.any():
         return None
     # Only a velocity in the body frame has no y while y changes, and only its sign means reverse.

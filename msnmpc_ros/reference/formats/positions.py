@@ -61,7 +61,7 @@ def widths(xy: Array, sides: list[Array | None], edges: tuple[Array, Array] | No
 
 
 def _refuse_summary(sheet: Sheet, points: Array) -> None:
-    """A last row may be the sum or the mean of the others, under any label or none."""
+    """Raise InputError if the last row is the sum or the mean of the others, labelled or not."""
     if len(points) < 6:
         return
     step = polyline.norm(polyline.steps(points))

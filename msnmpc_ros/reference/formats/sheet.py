@@ -1,4 +1,4 @@
-"""What every reader hands on: one line of points, as columns that are yet to be understood."""
+"""The result of every file reader: one line of points, in columns that are not yet interpreted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class Extras:
     frame: str = ''
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    is_si: bool = False  # whether the format itself lays down m/s
+    is_si: bool = False  # whether the format itself prescribes m/s
 
 
 class Sheet(Protocol):
@@ -58,7 +58,7 @@ class NumberSheet:
     """A line of a structured file, which may hold others."""
 
     layout: str
-    title: str  # by which track.line picks it
+    title: str  # the name by which track.line selects it
     names: Sequence[str]
     values: Array  # (n, k)
     extras: Extras = Extras()

@@ -48,7 +48,10 @@ class TextSheet:
         return f'line {(self._table.header_line or lines[0]) if row is None else lines[row]}'
 
     def numbers(self, indices: Sequence[int]) -> list[Array]:
-        """The first columns that are asked for settle the decimal mark."""
+        """Return these columns.
+
+        The decimal mark is decided from the first columns that are asked for.
+        """
         cells = self._table.cells(indices)
         if self._mark == 'auto':
             self._mark = decimal_mark(cells, self._table.lines, self._table.separator)

@@ -96,7 +96,8 @@ def find_table(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
     start = next((n for n in lines[:_PREAMBLE_MAX] if numbers_in(n) >= 2), None)
     if start is None:
         raise InputError(f'no points in the first {_PREAMBLE_MAX} lines')
-    # The nearest header above the numbers; else one just below, as a title may hold numbers too.
+    # The header is the nearest one above the numbers. Failing that it is one just below, because a
+    # title may hold numbers too.
     above = filled[: filled.index(start)][::-1][:_PREAMBLE_MAX]
     below = [n for n in lines[:20] if n > start]
     names: list[str] = []
@@ -209,7 +210,10 @@ def _share_of_numbers(rows: Sequence[str], separator: str) -> float:
 
 
 def _as_names(line: str, separator: str, join_units: bool = True) -> Iterator[list[str]]:
-    """Split a header. One in a comment keeps its old separator when the rows are saved anew."""
+    """Split a header into names.
+
+    A header inside a comment keeps its old separator when the rows are saved with another.
+    """
     if not re.match(rf'\s*#\s*{re.escape(separator)}', line) or separator in ' \t':
         line = re.sub(r'^\s*("?)(#+|%+|//) *', r'\1', line)
     for candidate in (separator, *SEPARATORS):
@@ -229,7 +233,8 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
 
 
 def _aligned(names: list[str], rows: list[str], separator: str) -> list[str]:
-    """R and pandas may leave the index column out of the header."""
+    """Align the names with the columns: R and pandas may leave the index column out of the header.
+    """
     head = [_trimmed(_split(row, separator)) for row in rows[:50]]
     if names and len(head) > 1 and all(len(cells) == len(names) + 1 for cells in head):
         index = [cells[0] for cells in head]

@@ -84,7 +84,7 @@ def _meaning(index: int, name: str) -> tuple[str, Column] | None:
     before, _, within = name.replace('(', '[').partition('[')
     before_bracket = _words(before)
     for quantity, (names, units) in _QUANTITIES.items():
-        if not re.match(names, words):  # which spares compiling a pattern for each unit
+        if not re.match(names, words):  # This check saves compiling a pattern for each unit.
             continue
         if re.fullmatch(names, words):
             return quantity, Column(index, name, *next(iter(units.values())), False)
@@ -146,7 +146,8 @@ def _rarer_speed(names: Sequence[str]) -> dict[str, Column]:
         elif re.fullmatch(f'{_TWIST}y', words):
             sideways = {'side speed': in_mps}
         for spellings, (unit, factor) in _SPEEDS.items():
-            # Alone, these are milliseconds, frames per second, kilonewtons and a spline's knots.
+            # On their own, these names mean milliseconds, frames per second, kilonewtons and a
+            # spline's knots.
             if words not in ('ms', 'fps', 'kn', 'knots') and re.fullmatch(
                 f'(({_RARER_SPEEDS}) )?({spellings})', words
             ):

@@ -1,4 +1,4 @@
-"""Names the formats that are not read, each with a way out."""
+"""Recognises the formats that cannot be read, and tells the user what to do with each."""
 
 import re
 
@@ -6,7 +6,7 @@ _AS_CSV = 'export its points as CSV'
 _DRAW_A_LINE = 'it holds no line to drive; plan a path on it, and save that as CSV'
 _GPSBABEL = 'convert it to GPX, for example with gpsbabel'
 
-# By how the file begins. The first match counts.
+# Formats are recognised by how the file begins. The first match counts.
 _SIGNATURES = (
     (rb'PK\x03\x04.*\.kml', 'a KMZ archive', 'unzip it, and give the KML file inside'),
     (rb'PK\x03\x04.{26}[^\0]*?\.npy', 'a NumPy .npz archive', 'save one array with numpy.save'),

@@ -11,14 +11,14 @@ _TURN_MAX = 1.0  # rad
 _CORNER_MAX = 2.2  # rad, between points further apart than a wheelbase
 _REPEAT_DISTANCE = 0.05  # wheelbases
 _MISSING_STEPS_MAX = 6.5
-_MISSING_SHARE_MAX = 0.1  # of the length
+_MISSING_SHARE_MAX = 0.1  # as a share of the path's length
 _MISSING_STEPS_ANYWAY = 2.1
 
 
 def closed_lap(
     points: Array, wheelbase: float, scatter: float, insist: bool
 ) -> tuple[Array, float] | None:
-    """Return one lap and how far its two ends lay apart sideways, or None if they do not join.
+    """Return one lap and the sideways offset between its ends, or None if they do not join.
 
     The lap does not repeat its first point. With `insist`, any three points make a lap.
     """
@@ -59,7 +59,7 @@ def _fade_length(offset: float, wheelbase: float, lap_length: float) -> float:
 def _without_overlap(
     points: Array, wheelbase: float, sideways_max: float, share_max: float
 ) -> tuple[Array, float]:
-    """Cut the path where it last passes its start, and fade what ran on into the beginning."""
+    """Cut the path where it last passes its start, and blend the overlap into the beginning."""
     station = polyline.stations(points)
     forwards = polyline.interpolated(points, station, np.array([wheelbase]))[0] - points[0]
     ahead = polyline.dot(points - points[0], forwards)
@@ -86,7 +86,7 @@ def _without_overlap(
 
 
 def _without_offset(lap: Array, wheelbase: float, sideways_max: float) -> tuple[Array, float]:
-    """Bend the end of a closely sampled lap over, where it aims past the start."""
+    """Bend the end of a closely sampled lap sideways, if it would otherwise miss the start."""
     station = polyline.stations(lap)
     if max(station[1], station[-1] - station[-2]) > wheelbase / 2:
         return lap, 0.0
@@ -104,7 +104,7 @@ def _without_offset(lap: Array, wheelbase: float, sideways_max: float) -> tuple[
 
 
 def _gap_max(points: Array) -> float:
-    """Return how far short of its start a lap may stop: a few steps, and little of the whole."""
+    """Return the largest gap that a lap may leave: a few steps, and a small share of its length."""
     step = polyline.norm(polyline.steps(points))
     end_step = step[[0, 1, -2, -1]].max()
     few = min(_MISSING_STEPS_MAX * end_step, _MISSING_SHARE_MAX * step.sum())
@@ -112,7 +112,7 @@ def _gap_max(points: Array) -> float:
 
 
 def _joins_like_the_rest(lap: Array, repeats: bool, wheelbase: float) -> bool:
-    """Whether a lap that is not smooth at its joint bends as sharply elsewhere."""
+    """Whether a lap with a kink at its joint has equally sharp kinks elsewhere."""
     ring = polyline.wrapped_around(lap, 1)
     turn, step = np.abs(polyline.turns(ring)[1:-1]), polyline.norm(polyline.steps(ring))
     if repeats:

@@ -8,11 +8,11 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.banded import solve_local_system
 
-_CHORD_ERROR = 1e-4  # wheelbases, of straight lines between the rows
+_CHORD_ERROR = 1e-4  # wheelbases by which the straight line between two rows may miss the spline
 _ROW_STEP_MAX = 0.5  # wheelbases
 _ROWS_MAX = 1_000_000  # beyond one a point
-_GENTLE_TURN = 0.5  # rad; beyond a sharper one there is no trend to continue
-_MARGIN = 24  # points after which a spline has forgotten its end
+_GENTLE_TURN = 0.5  # rad; after a sharper turn, the curvature is not extrapolated
+_MARGIN = 24  # points from its end, beyond which the end no longer affects a spline
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def spline_curve(xy: Array, closed: bool, wheelbase: float, origin: Array) -> tu
 
 
 def _second_derivatives(xy: Array) -> Array:
-    """Solve for a spline by chord length. At the ends its bend goes on changing as it did."""
+    """Solve for a spline by chord length. At the ends, the curvature continues its trend."""
     if len(xy) == 2:
         return np.zeros((2, 2))
     step = polyline.steps(xy)
@@ -76,7 +76,8 @@ def _second_derivatives(xy: Array) -> Array:
         outer, inner = chord[end], chord[next_in]
         is_gentle = abs(polyline.angle_between(step[end], step[next_in])) < _GENTLE_TURN
         trend = 0.9 * min(outer / inner, inner / outer) * is_gentle
-        # Putting the end's bend in terms of the next two, and rescaling, keeps the symmetry.
+        # The end's curvature is expressed by the next two, and the row is rescaled, so that the
+        # matrix stays symmetric.
         scale = inner / (inner - trend * outer)
         bands[0, end] = scale * (bands[0, end] + (1 + trend) * outer)
         kinks[end] *= scale

@@ -1,4 +1,4 @@
-"""Finds the points of a log that go backwards though its speeds say that the car did not."""
+"""Finds the points of a log that go backwards although its speeds say that the car did not."""
 
 from itertools import pairwise
 
@@ -10,9 +10,9 @@ from msnmpc_ros.units import GRAVITY
 
 _REST_SPEED = 0.1  # m/s; what a satellite receiver reports at rest
 _REST_SHARE = 0.05  # of the top speed, for a slow drive
-_DRIFT_MAX = 2.0  # m; a longer stretch at rest is a planner's, and meant
+_DRIFT_MAX = 2.0  # m; a longer stretch with zero speeds comes from a planner, and is kept
 _DRIFT_TURN = 1.0  # rad; a car that creeps does not turn so much at one point
-_GOAL_POINTS_MAX = 4  # so few at rest lead to a planner's goal; a logger writes more
+_GOAL_POINTS_MAX = 4  # up to this many points at rest are a planner's goal; a logger writes more
 _SETTLING_POINTS = 10
 _LATE_SAMPLES_MAX = 3
 _LATENESS_MAX = 0.5  # s
@@ -21,7 +21,10 @@ _SEARCH = 500  # points
 
 
 def drifting(xy: Array, speeds: Array, wheelbase: float) -> Array:
-    """Mark the points that wander at rest, but for one at each stop, and those left behind."""
+    """Mark the points that are only the drift of a standing car's position.
+
+    One point of each stop is kept. Points that the drift has left behind are marked too.
+    """
     pace, marked = np.abs(speeds), np.zeros(len(xy), bool)
     rest = min(_REST_SPEED, _REST_SHARE * pace.max())
     is_kink = np.abs(polyline.turns(xy)) > _DRIFT_TURN
@@ -62,7 +65,8 @@ def drifting(xy: Array, speeds: Array, wheelbase: float) -> Array:
 
 
 def late(xy: Array, speeds: Array, cusps: list[int]) -> Array:
-    """Mark the few samples behind each cusp at which the car was too fast to have turned back."""
+    """Mark the few late samples after each cusp at which the car was too fast to have turned back.
+    """
     marked = np.zeros(len(xy), bool)
     bounds = [0, *cusps[:_PLACES_MAX], len(xy) - 1]
 

@@ -11,7 +11,7 @@ from msnmpc_ros.reference.geometry.curve import Curve
 _BLOCK = 128  # rows
 # Facing the other way counts as twice this many wheelbases of distance.
 _HEADING_WEIGHT = 1.0
-_EQUAL = 0.15  # wheelbases; places that fit as nearly as this are equally good
+_EQUAL = 0.15  # wheelbases; places whose fits differ by less are equally good
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ def misfits(curve: Curve, rows: Array, pose: tuple[float, float, float], wheelba
 
 
 class Locator:
-    """Circles around blocks of rows, so that a search opens only the blocks near the car."""
+    """Keeps a bounding circle for each block of rows, so that only blocks near the car are
+    searched.
+    """
 
     def __init__(self, curves: tuple[Curve, ...], wheelbase: float) -> None:
         self._curves, self.wheelbase = curves, wheelbase

@@ -1,4 +1,4 @@
-"""Keeps a planner's poses at cusps and at the goal, where the car's heading is the whole point."""
+"""Preserves a planner's poses at cusps and at the goal, where the car's heading matters most."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from msnmpc_ros.reference.waypoints import Waypoints
 
 _ALONG = 0.95  # cosine of the angle within which a step lies along its headings
 _EXACT = 0.0005  # wheelbases by which a planner's step may miss its headings
-_EXACT_SHARE = 0.7  # of the steps; one in which the bend changes misses by more
+# share of the steps that must be so exact; a step in which the curvature changes is not
+_EXACT_SHARE = 0.7
 _STEP_MAX = 1.0  # wheelbases; points further apart do not sample a bend
 _SLOPE = 0.004  # rad by which smoothing may turn the line at an end that is kept
 _ROOM = 0.001  # wheelbases of further room at one wheelbase from it, growing with the cube
@@ -23,9 +24,9 @@ def goal_heading(given: Waypoints) -> float | None:
 
 
 def posed_cusps(given: Waypoints, wheelbase: float) -> list[int] | None:
-    """Return the cusps of exact poses, as from a planner that knows the car; otherwise None.
+    """Return the cusps of a path with exact poses, such as a planner's, and otherwise None.
 
-    They tell of legs too short to be told from jitter by the points alone.
+    The headings reveal legs that are too short to be told from jitter by the points alone.
     """
     if given.headings is None or goal_heading(given) is None:
         return None
@@ -47,7 +48,7 @@ def room_near_ends(xy: Array, ends: list[int], wheelbase: float) -> Array:
 
 
 def bent(nodes: Array, turn: float, wheelbase: float) -> Array:
-    """Add a point to a short leg of two, so that it is the arc that turns by `turn`."""
+    """Add a middle point to a leg of two points, so that it becomes an arc that turns by `turn`."""
     step = polyline.steps(nodes)
     if len(nodes) > 2 or polyline.norm(step)[0] > _STEP_MAX * wheelbase:
         return nodes

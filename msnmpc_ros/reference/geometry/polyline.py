@@ -1,4 +1,4 @@
-"""Measurements on a chain of points. The first two columns are x and y; others ride along."""
+"""Measurements on a chain of points. The first two columns are x and y; any others are kept."""
 
 import numpy as np
 
@@ -72,7 +72,10 @@ def subdivide(counts: Array) -> tuple[Array, Array]:
 
 
 def nearby_max(values: Array, position: Array, reach: float) -> Array:
-    """Return the largest value around each rising position: within `reach` at least, 2x at most."""
+    """Return the largest value near each position. The positions must rise.
+
+    The neighbourhood extends at least `reach` to each side, and at most twice as far.
+    """
     bins = (position / reach).astype(int)
     is_first = np.concatenate(([True], bins[1:] != bins[:-1]))
     largest = np.maximum.reduceat(values, np.flatnonzero(is_first))

@@ -1,4 +1,4 @@
-"""From raw waypoints to smooth curves: everything about a route that live limits do not change."""
+"""Turns raw waypoints into smooth curves: the part of a route that live limits do not change."""
 
 import math
 from dataclasses import dataclass, replace
@@ -30,8 +30,8 @@ LENGTH_MAX = 100_000.0  # m
 CUSPS_MAX = 200
 _COORDINATE_MAX = 1e8  # m
 _SAME_PLACE = 1e-6  # m
-_SCATTER_POINTS = 8  # that show whether a leg is noisy
-_SPEED, _SCATTER, _SPREAD = 2, 3, 4  # the columns that ride along with x and y
+_SCATTER_POINTS = 8  # points that a leg needs for its noise to be measured
+_SPEED, _SCATTER, _SPREAD = 2, 3, 4  # the columns after x and y
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +159,10 @@ def _without(given: Waypoints, marked: Array) -> Waypoints:
 
 
 def _grouped(given: Waypoints, wheelbase: float) -> tuple[Array, Array, Groups, list[int]]:
-    """Return rows of x and y from the first point and the pace, their scatter, groups and cusps."""
+    """Return the rows of x, y and pace, with their scatter, their groups and their cusps.
+
+    x and y count from the first point.
+    """
     xy, pace = given.xy - given.xy[0], _pace(given)[0]
     points = np.column_stack((xy, np.zeros(len(xy)) if pace is None else pace))
     scatter = local_scatter(xy, wheelbase)
@@ -245,7 +248,7 @@ def _fit(
 
 
 def _standstill_warnings(nodes: Array, origin: Array, wheelbase: float) -> list[str]:
-    """Say so where the car will drive on though the path asks it to stand."""
+    """Warn where the car will drive on although the path asks it to stand."""
     standing = given_motion.is_standstill(nodes[:, _SPEED])
     station = polyline.stations(nodes)
     standing &= (station > wheelbase) & (station < station[-1] - wheelbase)

@@ -19,10 +19,11 @@ _ROUNDS_MAX = 16
 
 
 def smoothed(xy: Array, closed: bool, scatter: Array, move_max: Array, wheelbase: float) -> Array:
-    """Return the points, each moved sideways by at most `move_max`. Open ends stay.
+    """Return the points, each moved sideways by at most `move_max`. Open ends stay in place.
 
-    A light pass shows how rough the path is at each place. Heavier smoothing then stays wherever
-    it moves the points little further than that: it does on noise and steps, but not in real bends.
+    A light pass measures how rough the path is at each place. Heavier smoothing is then kept
+    wherever it moves the points little further than that, which is so on noise and steps, but not
+    in real bends.
     """
     count = len(xy)
     if count < 4:
@@ -64,8 +65,8 @@ def smoothed(xy: Array, closed: bool, scatter: Array, move_max: Array, wheelbase
             break
         reach = shrunk
     if not closed and max(scatter[0], roughness[0]) < _FLAWLESS * wheelbase:
-        # The penalty flattens the change of curvature at the start, which is all that a car
-        # with frequent replans ever drives. Where the points are exact, it is put back.
+        # The penalty flattens the change of curvature at the start, and a car with frequent replans
+        # only ever drives the start. So that change is restored where the points are exact.
         smoother.continue_to_start(result, reach[0])
         continued = smoother.solve(reach)
         if (smoother.moves(continued) <= moves + _NEGLIGIBLE * wheelbase).all():
@@ -116,7 +117,8 @@ class _Smoother:
             force[k : k + rows] -= weighted[:, None] * self._third
             for j in range(k, 4):
                 bands[j - k, k : k + rows] += weighted * operator[j]
-        # Solving for the moves, not the places, keeps the rounding error small on a long path.
+        # Solving for the displacements rather than the positions keeps the rounding error small on
+        # a long path.
         result = self._xy.copy()
         result[1:-1] += solve_local_system(bands[:, 1:-1], force[1:-1])
         return result

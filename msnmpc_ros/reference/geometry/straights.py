@@ -1,4 +1,4 @@
-"""Keeps the long sides of a polygon straight, where a spline through its corners would balloon."""
+"""Keeps the long sides of a polygon straight, where a spline through its corners would bulge."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def with_straights(
     is_long = side > 2 * wheelbase
     sharper = np.maximum(turn[:-1], turn[1:])
     straight = (sharper > _CORNER_ANGLE) | (side * sharper / 8 > _BULGE_MAX)
-    # Next to one side of a polygon, a side of like length is another.
+    # A side next to a polygon's side belongs to the polygon too, if it has a similar length.
     polygon_side = np.concatenate(([np.inf], np.where(straight & is_long, side, np.inf), [np.inf]))
     straight |= side > np.minimum(polygon_side[:-2], polygon_side[2:]) / 2
     straight |= _leaves_bend(side, turn) & _leaves_bend(side[::-1], turn[::-1])[::-1]

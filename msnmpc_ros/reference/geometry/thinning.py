@@ -1,4 +1,7 @@
-"""Tells noise from shape in raw points: merges those too close to give a direction, finds cusps."""
+"""Tells noise from shape in raw points.
+
+It merges points that are too close together to give a direction, and finds the cusps.
+"""
 
 from dataclasses import dataclass
 
@@ -9,7 +12,7 @@ from msnmpc_ros.reference.geometry import polyline
 
 SPACING_MIN = 0.05  # wheelbases
 SPACING_PER_SCATTER = 3.0
-_NOISY_STEP_MAX = 1.5  # wheelbases; a zigzag with longer strokes is meant
+_NOISY_STEP_MAX = 1.5  # wheelbases; a zigzag with longer steps is taken to be intended
 _SCATTER_REACH = 24  # points
 _FOLD_ANGLE = np.radians(120)
 _CUSP_ANGLE = np.radians(145)
@@ -52,7 +55,8 @@ def starts_astray(xy: Array, wheelbase: float) -> bool:
     is_kink = change[0] > 4 * change[1:].max() and offset > 1e-4 * wheelbase
     if is_near:
         return bool(is_kink or abs(turn[0]) > _FOLD_ANGLE)
-    # From further off, only a point beside the line is astray. Anything else is a corner.
+    # A first point that is further off counts as astray only if it lies beside the line. Otherwise
+    # it is a corner.
     return bool(is_kink and is_part_step and beside < wheelbase)
 
 
@@ -68,14 +72,16 @@ def local_scatter(xy: Array, wheelbase: float) -> Array:
     side = polyline.cross(step[:-1], chord) / np.maximum(polyline.norm(chord), 1e-12)
     is_short = polyline.norm(step) < _NOISY_STEP_MAX * wheelbase
     is_zigzag = (side[:-1] * side[1:] < 0) & is_short[:-2] & is_short[1:-1] & is_short[2:]
-    # So does a clean S-bend, once, but there the offset goes on growing in both directions.
+    # A clean S-bend also changes the side, once, but there the offset goes on growing in both
+    # directions.
     is_zigzag[1:-1] &= (side[:-3] * side[1:-2] <= side[1:-2] ** 2) | (
         side[3:] * side[2:-1] <= side[2:-1] ** 2
     )
     zigzag = np.minimum(np.abs(side[:-1]), np.abs(side[1:])) * is_zigzag
     padded = np.concatenate(([0.0], zigzag, [0.0, 0.0]))
     scatter = polyline.nearby_max(padded, np.arange(len(xy)), _SCATTER_REACH)
-    return np.maximum(scatter, np.median(scatter[::_SCATTER_REACH]))  # a lull in noise is chance
+    # A stretch with less noise than the rest is taken to be chance.
+    return np.maximum(scatter, np.median(scatter[::_SCATTER_REACH]))
 
 
 def group_points(points: Array, scatter: Array, wheelbase: float) -> Groups:

@@ -1,7 +1,8 @@
-"""Tells a plan that turns the car round once, to a goal beside its start, from a short lap.
+"""Tells a short lap from a plan that turns the car round once, to a goal beside its start.
 
 To reach a goal just behind it, a car that may not reverse drives two half circles and a straight.
-Its ends are as close and as parallel as a lap's, but the one does not continue the other's bend.
+The ends of such a plan are as close and as parallel as a lap's, but the curvature does not continue
+from one to the other.
 """
 
 import numpy as np
@@ -54,7 +55,7 @@ def _distance_to_start(xy: Array, station: Array) -> float:
 
 def _continues_the_bend(xy: Array, scatter: float) -> bool:
     """Whether the curvature at the two ends of the gap is like that just before and after it."""
-    # Steps as long as the gap show its bend best against noise.
+    # Against noise, the gap's curvature is best measured with steps as long as the gap.
     count = _NEIGHBOURS + 2
     stride = polyline.norm(xy[0] - xy[-1]) / np.median(polyline.norm(polyline.steps(xy)))
     taken = np.arange(count) * int(np.clip(stride, 1, max(len(xy) / (4 * count), 1)))

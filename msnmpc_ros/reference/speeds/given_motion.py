@@ -39,13 +39,13 @@ def is_standstill(speeds: Array) -> Array:
 
 
 def beyond_stop_line(speeds: Array) -> Array:
-    """Mark the points after the one from which the speeds stay zero. Some speed must not be."""
+    """Mark the points after the one from which the speeds stay zero. Not all may be zero."""
     moving = np.flatnonzero(np.abs(speeds) > min(_ZERO, 0.1 * np.abs(speeds).max()))
     return np.arange(len(speeds)) > moving[-1] + 1
 
 
 def without_standstills(speeds: Array, wheelbase: float) -> Array:
-    """Replace zero speeds, at which the car would wait for ever, by a creep."""
+    """Replace zero speeds by a low speed, because the car would wait at them for ever."""
     creep = 0.1 * np.sqrt(GRAVITY * wheelbase)
     standing = is_standstill(speeds)
     if standing.all():
@@ -69,7 +69,7 @@ def first_direction(
     if headings is not None and np.isfinite(headings).all() and headings.any():
         votes.append(step[:, 0] * np.cos(headings[:-1]) + step[:, 1] * np.sin(headings[:-1]))
     for vote in votes:
-        # Noise lengthens the steps without adding to the vote, so it only makes this more careful.
+        # Noise lengthens the steps without adding to the vote, so it can only lower the agreement.
         agreement = np.sum(vote * alternation) / length.sum()
         if abs(agreement) > 0.8:
             return int(np.sign(agreement))

@@ -17,7 +17,7 @@ _SAMPLES_MAX = 300_000  # in all, and as many again for the span
 
 
 def widened(ceiling: Array, curve: Curve, span: float) -> Array:
-    """Hold each of these squared speeds for as far as it goes in half of `span`, to both sides."""
+    """Extend each squared speed to both sides, by the distance that it covers in half of `span`."""
     result, reach = ceiling.copy(), np.sqrt(ceiling) * span / 2
     between = (curve.s[1:] + curve.s[:-1]) / 2
     for share in np.linspace(-1, 1, _SAMPLES):

@@ -14,13 +14,15 @@ _ACCEL_SHARE = 0.9
 _STEER_RATE_SHARE = 0.8
 _FRICTION_SHARE = 0.95
 _LATERAL_SHARE = 0.75
-_PEDAL_SHARE = 0.7  # of the ordinary braking, since the brakes are not known until they are used
+# share of the ordinary braking that a pedal car plans with, as its brakes are not known until used
+_PEDAL_SHARE = 0.7
 _PEDAL_TIME = 1.2  # s in which a comfortable driver builds up ordinary braking
 _RAMP_TIME_MAX = 1.5  # s: small corrections are quicker than that, however low the limit is
 # A small speed error fades with this time constant. Were it removed at once, the reference
 # acceleration would pass on the odometry's noise, magnified.
 _JOIN_TIME = 0.4  # s
-_RAMP_SHARE = 0.6  # of the ramp time: the like time constant of a car whose jerk is limited
+# share of the ramp time that is the same time constant for a car whose jerk is limited
+_RAMP_SHARE = 0.6
 
 
 def jerk_max(config: Config) -> float:
@@ -44,7 +46,7 @@ class Limits:
     accel: float
     decel: float
     decel_hard: float
-    decel_stop: float  # of a stop that is asked for now
+    decel_stop: float  # for a stop that is asked for at once
     jerk: float
     join_time: float
     lateral: float

@@ -1,4 +1,4 @@
-"""Distance and speed against time along a leg: the profile, and the way onto it from any speed."""
+"""Distance and speed over time along a leg: the speed profile, and how a car joins it."""
 
 import math
 
@@ -11,7 +11,7 @@ from msnmpc_ros.scalars import clamp
 
 _JOIN_GRID = np.linspace(0, 1, 17)[:-1] ** 2
 _ROWS_MAX = 100_000  # of further laps that a join looks at, however short the lap
-_BRAKING_TIME_MAX = 20.0  # s; how far ahead a car that is too fast looks
+_BRAKING_TIME_MAX = 20.0  # s that a car looks ahead when it is too fast
 
 
 class Motion:
@@ -105,7 +105,8 @@ class Profile:
         budget = 2 * limits.accel * ahead
         squares = budget + np.minimum.accumulate(faded(ahead, profile, speed, limits) - budget)
         if speed > wanted:
-            # A lower top speed can wait for ordinary braking. A bend or the goal cannot.
+            # A lowered top speed is reached by ordinary braking. A bend or the goal may need harder
+            # braking.
             urgent = (speed**2 - profile) * (profile < 0.999 * limits.speed**2)
             needed = max((urgent / np.maximum(ahead, fade)).max(), speed**2 / to_goal) / 2
             budget = 2 * clamp(needed, limits.decel, limits.decel_hard) * ahead

@@ -1,4 +1,4 @@
-"""Going slower than a leg's profile for a while, or stopping on it, without building it again."""
+"""Slows a car below its leg's speed profile, or stops it, without building the profile again."""
 
 import math
 from functools import cached_property
@@ -17,11 +17,13 @@ _SPEED_STEPS = 24  # of a braking curve
 
 
 class Pace(NamedTuple):
-    """What holds the car back. `a & b` obeys both."""
+    """Temporary limits on the speed. `a & b` obeys both."""
 
-    share: float = 1.0  # of the profile's speeds
+    share: float = 1.0  # the factor on the profile's speeds
     speed_max: float = math.inf  # m/s
-    stop_at: float = math.inf  # m along the route. Too near, or behind: as soon as the grip allows
+    # m along the route. If that is too near, or behind the car, it stops as soon as the grip
+    # allows.
+    stop_at: float = math.inf
     is_steady: bool = False  # brake no harder than keeps the car from oversteering
     decel_max: float = math.inf  # m/s^2, however near `stop_at` is
 
@@ -68,7 +70,10 @@ class SlowedProfile:
         return Motion(grid, np.minimum(squares, np.interp(grid, free.s, free.squares)))
 
     def follow(self, s: float, times: Array) -> tuple[Array, Array]:
-        """Go on from the end of a join, which is at rest unless the lap is tiny."""
+        """Continue after the end of a join.
+
+        The car is at rest there, unless the lap is very short.
+        """
         speed = self.speed_at(s)
         return s + speed * times, np.full(len(times), speed)
 
@@ -82,7 +87,7 @@ class SlowedProfile:
         return np.minimum(squares, np.interp(s, *self._landing))
 
     def _urgency(self, s: float, speed: float) -> float:
-        """Ordinary braking, or as much more as the stop needs."""
+        """Return the ordinary braking, or as much more as the stop needs."""
         needed = speed**2 / (2 * (self._stop_at - s)) if self._stop_at > s else math.inf
         return clamp(needed, self._limits.decel, max(self._limits.decel, self._limits.decel_stop))
 

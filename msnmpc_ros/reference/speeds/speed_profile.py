@@ -10,8 +10,9 @@ from msnmpc_ros.reference.speeds.limits import Limits
 from msnmpc_ros.reference.speeds.steering import too_tight
 
 _STEERING_REACH = 0.2  # wheelbases
-_TIGHT_SPEED_SHARE = 0.4  # of the speed that the lateral limit allows at full lock
-LANDING_TIME, LANDING_SHARE = 0.7, 0.3  # braking eases to this share as the car comes to rest
+_TIGHT_SPEED_SHARE = 0.4  # as a share of the speed that the lateral limit allows at full lock
+# The braking eases over this time in s, to this share, as the car comes to rest.
+LANDING_TIME, LANDING_SHARE = 0.7, 0.3
 _COASTING_SPEED = 0.1  # m/s
 _ELLIPSE_ROUNDS = 16
 _SPAN_MIN = 0.02  # s: a shorter ramp is a step to any car
@@ -36,7 +37,7 @@ def squared_speeds(curve: Curve, steer: Array, given: Array | None, limits: Limi
         near = polyline.distance_to_marked(curve.s, tight) < 1.5 / limits.curvature
         turnable[near] = _TIGHT_SPEED_SHARE**2 * limits.lateral / limits.curvature
     ceiling = np.minimum(ceiling, turnable)
-    # The sharpest corner is that from speeding up straight into braking.
+    # The largest step in the acceleration is from speeding up straight into braking.
     span = (limits.accel + limits.decel) / limits.jerk
     if span < _SPAN_MIN or limits.speed == 0:
         return _reachable(ceiling, curve, bend, limits)
@@ -49,7 +50,8 @@ def _reachable(ceiling: Array, curve: Curve, bend: Array, limits: Limits) -> Arr
     step = np.diff(curve.s)
     gain, loss = 2 * limits.accel * step, 2 * limits.decel * step
     if not curve.closed:
-        if limits.speed_lag > 0:  # told to stop, such a drive still rolls speed * lag further
+        # A drive with a lag rolls on for speed * lag after it is told to stop.
+        if limits.speed_lag > 0:
             coasting = (curve.length - curve.s) / limits.speed_lag + _COASTING_SPEED
             ceiling = np.minimum(ceiling, coasting**2)
         ceiling[-1] = 0.0

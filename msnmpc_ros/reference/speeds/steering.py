@@ -7,7 +7,8 @@ from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.curve import Curve
 from msnmpc_ros.reference.speeds.limits import Limits
 
-_SPREAD_SLOPE = 2.0  # of the tightest steerable curvature, before a corner and again after it
+# as a share of the tightest steerable curvature, before a corner and again after it
+_SPREAD_SLOPE = 2.0
 _RAMP = 0.35  # turning radii, to each side
 
 

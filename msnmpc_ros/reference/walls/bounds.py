@@ -15,16 +15,21 @@ from msnmpc_ros.reference.waypoints import Waypoints
 
 LEFT, RIGHT = 1, -1
 _SAME_PLACE = 1e-6  # m
-_FOLD = 0.02  # of the width: an edge point this much nearer another part of the line is a fold
+# share of the width. An edge point that is this much nearer to another part of the line lies in a
+# fold.
+_FOLD = 0.02
 _FOLD_NEIGHBOURS = 40  # points to each side in which a fold is looked for
-_CLOSING_GAP = 1.5  # of the longest step
+_CLOSING_GAP = 1.5  # times the longest step
 _HEADING_WEIGHT = 4.0  # half widths of the lane that one radian counts as
 _SAMPLES_MAX = 4_000_000
 _PAIRS_AT_ONCE = 100_000  # about a millisecond of work
 
 
 def edges_from_widths(waypoints: Waypoints, closed: bool) -> dict[int, Array]:
-    """Return the LEFT and RIGHT edge of a path with widths. A lap's end with their first point."""
+    """Return the left and the right edge of a path with widths.
+
+    On a lap, each edge ends with its first point.
+    """
     widths, xy = np.asarray(waypoints.widths, float), np.asarray(waypoints.xy, float)
     if widths.shape != xy.shape or not np.isfinite(widths).all():
         raise InputError(f'the path has {len(xy)} points, and needs two finite widths for each')
@@ -55,7 +60,11 @@ def _folded(edge: Array, xy: Array, width: Array, closed: bool) -> Array:
 
 
 class Bound:
-    """One edge. A place on the path sees only its own stretch of it, so a lap may cross itself."""
+    """One edge of a lane.
+
+    Each place on the path is compared only with its own stretch of the edge, so a lap may cross
+    itself.
+    """
 
     def __init__(self, xy: Array, side: int, spacing: float) -> None:
         """Resample the line every `spacing` metres. Raises InputError."""

@@ -18,7 +18,7 @@ from msnmpc_ros.reference.walls.lane import CarPlace, Lane, LaneFit
 from msnmpc_ros.reference.walls.sections import Sections
 from msnmpc_ros.reference.walls.walls import Body, Walls
 
-_SQUEEZE_SPEED = 0.4  # of the path's speed, where there is the margin and nothing to spare
+_SQUEEZE_SPEED = 0.4  # share of the path's speed, where the gap is the margin and no more
 _NO_CEILING = 1e3  # m/s
 _UNMOVED = 1e-3  # widths
 
@@ -34,7 +34,7 @@ class Car(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ClearRoute:
-    """`route` has the rows of `given`, so a place on one is a place on the other."""
+    """The moved `route` has the same rows as `given`, so their places correspond."""
 
     given: Route
     route: Route

@@ -1,4 +1,4 @@
-"""How a path or a drive stands to the walls, for people to read."""
+"""Measures the gaps between a path or a drive and the walls, for reports."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,7 +18,7 @@ _SAME_PLACE = 3.0  # body lengths: narrow stretches that are nearer together are
 
 @dataclass(frozen=True, eq=False)
 class Clearance:
-    """The walls of a drive."""
+    """The gaps to the walls during a drive, and the corridor that it had."""
 
     gaps: Array  # m from the body in each sample; infinite far from any wall, NaN with no pose
     walls: Walls

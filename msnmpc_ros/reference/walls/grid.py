@@ -12,9 +12,10 @@ from msnmpc_ros.errors import InputError
 
 CELLS_MAX = 64_000_000  # each takes about five bytes while the grid is read
 OCCUPIED, UNKNOWN = 100, -1
-_INSCRIBED = 99  # what Nav2 publishes for cells within the robot's inner radius of a wall
+_INSCRIBED = 99  # Nav2's value for cells within the robot's inscribed radius of a wall
 _LIKELY = 65  # per cent: map_server's usual occupied_thresh
-_PEAK_SHARE = 0.01  # of the likely cells; inflation has no peaks but at its walls
+# share of the likely cells that may be peaks; an inflated costmap has peaks only at its walls
+_PEAK_SHARE = 0.01
 _CELLS_JUDGED = 50_000
 _RESOLUTIONS = (1e-3, 100.0)  # m
 _COORDINATE_MAX = 1e8  # m
@@ -30,7 +31,9 @@ class Grid:
     resolution: float  # m
     origin: Pose = (0.0, 0.0, 0.0)  # of the outer corner of the first cell
     frame: str = ''  # empty: the path's
-    stamp: float | None = None  # s; places a frame that moves with the car. None: as it arrives
+    # s. The time at which a frame that moves with the car is looked up; None for the time of
+    # arrival.
+    stamp: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +148,10 @@ def _is_inflated(values: Array) -> bool:
 
 
 def _has_bare_inscribed_patch(values: Array) -> bool:
-    """In a costmap, each patch of 99 lies around a wall, unless that is beyond the grid's rim."""
+    """Whether a patch of 99 has no wall in it.
+
+    In a costmap each such patch surrounds a wall, unless that wall lies beyond the grid's rim.
+    """
     if not (values == _INSCRIBED).any():
         return False
     patches, count = ndimage.label(values >= _INSCRIBED, np.ones((3, 3)))

@@ -239,7 +239,10 @@ class LaneFit:
         return spline.smoothest(self._lengths[::SECTIONS_PER_KNOT], rows, pins)
 
     def _stretch(self, way: Array) -> Array:
-        """Return the body's angle to the path for a slope of one: more inside a bend."""
+        """Return the body's angle to the path for an offset of slope one.
+
+        It is larger inside a bend.
+        """
         return 1 / np.clip(1 - self._sections.curvature * way, 0.3, 3.0)
 
     def _wanted(self, limits: Limits, start: float | None) -> Limits:
@@ -280,7 +283,7 @@ class LaneFit:
         own = np.clip(sections.curvature, -limits.curvature, limits.curvature)
         second = self._spline.basis(sections.s, 2)[1]
         weights = second + own[:, None] ** 2 * value
-        # What the path or the old line asks for already is no worse than it was.
+        # A bend that the path or the old line already has is allowed, as it makes nothing worse.
         old = self._spline.at(self._old, sections.s, 2) + own**2 * self._line
         low = np.minimum(-tightest - own, np.minimum(old, 0))
         high = np.maximum(tightest - own, np.maximum(old, 0))
@@ -313,7 +316,8 @@ class LaneFit:
         least = _MISS_MIN * body.width
         is_missed = misses(limits).max(axis=1) > max((1 - _MARGIN_KEPT) * body.margin, least)
         if self._car is not None:
-            # The car is where it is. It may leave a bound's wrong side, or a wall beside it.
+            # The car's present place cannot be changed, so it may start on the wrong side of a
+            # bound, or next to a wall.
             near = slice(0, self._swing + self._count(self._car.committed))
             missed = misses(_voided(of_grids, is_void))
             is_missed[near] = missed[near].max(axis=1) > max(body.margin, missed[0, 0]) + least
@@ -326,7 +330,9 @@ class LaneFit:
         return list(np.flatnonzero(np.diff(is_missed.astype(int), prepend=0) > 0))
 
     def _shut(self, dead_ends: list[int], limits: Limits, is_void: Array) -> list[_Stretch]:
-        """Void the stretch of each dead end over which walls stand on the path, and return it."""
+        """Open the limits where walls stand on the path at each dead end, and return those
+        stretches.
+        """
         ahead, stretches = self._ahead, []
         right, left = (limit[ahead] for limit in limits.whole())
         is_clear = (right <= 0) & (left >= 0)

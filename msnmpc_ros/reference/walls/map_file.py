@@ -60,7 +60,8 @@ class _Picture(NamedTuple):
 def _picture(path: Path) -> _Picture:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter('ignore', Image.DecompressionBombWarning)  # ours is stricter
+            # Our own limit on the size is stricter.
+            warnings.simplefilter('ignore', Image.DecompressionBombWarning)
             with Image.open(path) as image:
                 check_size(*image.size)
                 if image.mode.startswith('I'):  # 16 bits, which Pillow would clip to 8
@@ -100,7 +101,8 @@ def _cells(fields: dict[str, Any], picture: _Picture) -> Array:
         if mode == 'scale':
             humble[alpha < 255] = UNKNOWN
     higher = np.maximum(values, humble)
-    return np.where(higher > 0, higher, np.minimum(values, humble))  # unknown comes before free
+    # An unknown cell takes precedence over a free one.
+    return np.where(higher > 0, higher, np.minimum(values, humble))
 
 
 def _occupancies(fields: dict[str, Any], mode: str, channels: int) -> Array:
@@ -114,7 +116,7 @@ def _occupancies(fields: dict[str, Any], mode: str, channels: int) -> Array:
             f'free_thresh ({free:g}) and occupied_thresh ({occupied:g}) must rise from 0 to 1'
         )
     darkness = brightness / 255 if _number('negate', fields['negate']) else 1 - brightness / 255
-    # In scale mode the shades below occupied_thresh are costs, and no walls.
+    # In scale mode, the shades below occupied_thresh are costs and not walls.
     between = 0 if mode == 'scale' else UNKNOWN
     values = np.select([darkness <= free, darkness >= occupied], [0, OCCUPIED], between)
     return values.astype(np.int8)

@@ -1,7 +1,7 @@
 """Chooses the side on which to pass each obstacle, and finds where there is no way through.
 
-Most walls only graze the line, and their side is plain. Only around an obstacle that stands on the
-line are the offsets searched, by dynamic programming.
+Most walls only graze the line, so their side is obvious. The offsets are searched, by dynamic
+programming, only around an obstacle that stands on the line.
 """
 
 import numpy as np
@@ -38,7 +38,8 @@ def find_passage(
         offsets, is_through = search.run(onwards, line[onwards], is_shut[first:], start, swing)
         start, done = None, first + len(offsets)
         if not is_through:
-            # The dead end may lie beyond the obstacle, along a wall: the car waits before both.
+            # The dead end may lie beyond the obstacle, further along a wall. The car must wait
+            # before both.
             begun = np.flatnonzero(np.diff(is_shut[: done + 1].astype(int), prepend=0) > 0)
             end = int(begun[-1]) if len(begun) and begun[-1] >= first else done
             dead_ends.append(end)

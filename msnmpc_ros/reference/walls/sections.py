@@ -16,7 +16,7 @@ from msnmpc_ros.reference.walls.walls import Body, Walls
 
 SECTIONS_PER_KNOT = 3  # the moved line has a knot for each width of the body
 _BLOCK = 24  # sections that look at the grid together
-_INSIDE_MAX = 0.7  # of a bend's radius; a line moved further towards its centre would fold
+_INSIDE_MAX = 0.7  # share of a bend's radius; a line moved further towards the centre would fold
 
 
 class Limits(NamedTuple):
@@ -76,7 +76,7 @@ class Sections:
 
 
 class Room:
-    """What the walls leave of the sections, as far as `reach` to each side."""
+    """The free space in each section, as far as `reach` to each side."""
 
     def __init__(self, sections: Sections, walls: Walls, reach: float) -> None:
         self._sections, self.reach = sections, reach

@@ -12,12 +12,13 @@ from msnmpc_ros.arrays import Array
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 _DERIVATIVE = np.diag([1.0, 2.0, 3.0], 1)
 _SLOPE_WEIGHT = 0.8  # damps the line's return, which would otherwise swing past the path
-_JERK_LENGTH = 0.3  # of the smoothing length
-# Limits are penalties, stiffened in stages: Newton's method is slow to let go of a stiff one.
+_JERK_LENGTH = 0.3  # as a share of the smoothing length
+# The limits are penalties that are stiffened in stages, because Newton's method is slow to release
+# a stiff one.
 _STIFFNESSES = (1e1, 1e3, 1e5, 1e7)
 _NEWTON_STEPS = 12  # at each stiffness
 _PIN_STIFFNESS = 1e14
-_SETTLED = 1e-4  # of the knots' spacing
+_SETTLED = 1e-4  # as a share of the knots' spacing
 
 
 class Rows(NamedTuple):
@@ -27,7 +28,8 @@ class Rows(NamedTuple):
     weights: Array  # (rows, 4), of the span's coefficients
     low: Array
     high: Array
-    stiffness: float = _STIFFNESSES[-1]  # less makes them a wish, which gives way to the others
+    # a lower stiffness makes them soft limits, which give way to the others
+    stiffness: float = _STIFFNESSES[-1]
 
 
 class Spline:
@@ -36,7 +38,7 @@ class Spline:
     def __init__(self, length: float, spans: int, closed: bool) -> None:
         self.spacing, self._spans, self._closed = length / spans, spans, closed
         self.size = spans if closed else spans + 3
-        # A lap's coefficients are dealt from both ends in turn, which keeps its matrix banded.
+        # A lap's coefficients are numbered from both ends in turn, which keeps its matrix banded.
         index = np.arange(self.size)
         self._place = np.minimum(2 * index, 2 * (self.size - index) - 1) if closed else index
         self._bands = 7 if closed else 4
@@ -64,7 +66,7 @@ class Spline:
         stiffest = np.concatenate([np.full(len(rows.span), rows.stiffness) for rows in limits])
         index = self._indices(span)
         is_pinned = np.isfinite(pins)
-        # Rows that the pins settle could only pull in vain.
+        # Rows whose coefficients are all pinned cannot change the result, so they are left out.
         useful = (np.isfinite(low) | np.isfinite(high)) & ~is_pinned[index].all(axis=1)
         index, weights, low, high = index[useful], weights[useful], low[useful], high[useful]
         smooth_index, smooth_weights = self._smoothness(lengths)

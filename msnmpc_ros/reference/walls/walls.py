@@ -1,4 +1,4 @@
-"""All that the car must keep clear of, and the body that must keep clear."""
+"""The walls that the car must keep clear of, and the outline of its body."""
 
 from dataclasses import dataclass
 

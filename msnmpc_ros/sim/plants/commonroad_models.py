@@ -23,7 +23,7 @@ from msnmpc_ros.units import GRAVITY
 Vector = list[float]
 
 _SPUN = 0.1  # rolling speed over speed: 84 degrees of slip
-_ROLLED_OVER = 0.35  # rad; well before this the inner tyres are pulling on the road
+_ROLLED_OVER = 0.35  # rad; well before this, the model's inner tyres have a negative load
 _MASSES = ('m', 'm_s', 'm_uf', 'm_ur', 'I_z', 'I_Phi_s', 'I_y_s', 'I_uf', 'I_ur')
 _load_road_car = functools.cache(parameters_vehicle2)
 

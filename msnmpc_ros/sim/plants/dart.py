@@ -86,7 +86,10 @@ class DartCar:
         return [joint.getPosition(0) for joint in self._joints[2:]]
 
     def reset(self, x: float, y: float, yaw: float, speed: float, steer: float) -> None:
-        """Place the car, rolling without slip. It is the ground that is laid under it."""
+        """Place the car, rolling without slip.
+
+        The ground is moved under it, and the car stays put.
+        """
         plugin, car = self._plugin, self._car
         curvature = math.tan(steer) / plugin.wheel_base
         car.resetPositions()

@@ -53,7 +53,8 @@ class SlippingPlant:
         pace, wheels = abs(speed), steer + steer_rate * h / 2
         front_slip = speed / pace * wheels - math.atan((sideways + length * turn) / pace)
         rear_slip = -math.atan(sideways / pace)
-        stiffness = self._stiffness * (_GRIP / grip)  # Less grip leaves the slope at zero alone.
+        # Less grip must not change the tyre's slope at zero slip.
+        stiffness = self._stiffness * (_GRIP / grip)
         front = grip * math.tanh(stiffness * front_slip) * math.cos(wheels)
         rear = grip * math.tanh(_REAR_STIFFNESS * stiffness * rear_slip)
         self.lateral_speed += h * (rear + self.side_force - speed * turn)

@@ -140,7 +140,7 @@ def _varied(trial: Trial, field: str, value: Any) -> Trial:
     if (trial.scheme, field) == (
         'classic',
         'control_steps',
-    ):  # it has no M, so one run serves for all
+    ):  # This scheme does not depend on M, so one run serves for every M.
         return trial
     return replace(trial, **{field: value})
 

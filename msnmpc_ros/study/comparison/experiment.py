@@ -208,7 +208,7 @@ class Experiment:
 
 
 class _SlowWorker(InlineWorker):
-    """Every solve is late but the first, for which a car that is already moving cannot wait."""
+    """Delays every solve but the first, for which a car that is already moving cannot wait."""
 
     def __init__(self, solve_time: float) -> None:
         super().__init__()

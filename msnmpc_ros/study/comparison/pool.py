@@ -23,7 +23,7 @@ class Pool:
     def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """Have `task(experiment, *arguments)` called."""
         raise_if_interrupted()
-        with _ctrl_c_blocked():  # a process that starts here inherits that
+        with _ctrl_c_blocked():  # A process that starts here inherits the blocked signal.
             return self._executor.submit(_call, task, *arguments)
 
 
@@ -97,7 +97,7 @@ def _adopt(experiment: Experiment, unwanted: Any) -> None:
 
 
 def _end_with_parent() -> None:
-    """The executor's processes would wait for ever for a parent that was killed."""
+    """Exit when the parent does, or the workers of a killed parent would wait for ever."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
