@@ -12,7 +12,8 @@ import time
 from collections.abc import Iterator
 
 INTERRUPTED = 130
-_INSISTENCE = 1.0  # s; a second signal before this is the first one, passed on by a wrapper
+# A second signal within this many s is taken for the first one, passed on by a wrapper.
+_INSISTENCE = 1.0
 
 _deferrals = 0
 _signalled_at: float | None = None

@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class Cause(str, Enum):
-    """Stands beside the sentence of each stop and warning, and compares equal to its string."""
+    """The cause of a stop or a warning. It compares equal to its string."""
 
     NONE = ''
 

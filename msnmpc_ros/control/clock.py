@@ -12,7 +12,7 @@ class ClockJump(NamedTuple):
 
     shift: float  # s to add to every stored time, so that one period seems to have passed
     is_backwards: bool
-    ends_stall: bool  # the clock stood still before, so the step is no news
+    ends_stall: bool  # the clock stood still before, which has been reported already
 
 
 class TickClock:

@@ -24,7 +24,7 @@ from msnmpc_ros.control.learning.learner import Learner
 from msnmpc_ros.control.learning.probe import Probing
 from msnmpc_ros.control.limits import Limits
 from msnmpc_ros.control.nmpc.scheduler import Scheduler
-from msnmpc_ros.control.obstacles.carried_grids import grounded
+from msnmpc_ros.control.obstacles.carried_grids import fixed_grid
 from msnmpc_ros.control.obstacles.corridor_planner import GridSource
 from msnmpc_ros.control.obstacles.manager import ObstacleManager, WallView
 from msnmpc_ros.control.safety.error_guard import ErrorGuard, internal_error, stops_on_error
@@ -120,8 +120,8 @@ class Controller:
 
     @stops_on_error
     def set_map(self, source: GridSource, layer: str = 'map') -> None:
-        """With obstacles.enabled, keep clear of this grid in place of the layer's last."""
-        self._obstacles.set_layer(layer, grounded(source, self._fixed_frame.fixed))
+        """With obstacles.enabled, keep clear of this grid. It replaces the layer's last one."""
+        self._obstacles.set_layer(layer, fixed_grid(source, self._fixed_frame.fixed))
 
     @stops_on_error
     def set_bound(self, side: Literal['left', 'right'], source: PathSource) -> None:
@@ -135,7 +135,7 @@ class Controller:
 
     @stops_on_error
     def on_odometry(self, odometry: Odometry, now: float) -> None:
-        """Take a measurement as it came."""
+        """Take an odometry measurement, which need not have been checked."""
         self._clock.check(now)
         if self._clock.is_stalled:
             return
@@ -226,7 +226,7 @@ class Controller:
         return command
 
     def final_command(self, now: float) -> Command:
-        """The command for a car that will hear no more from us."""
+        """Return the last command to send before the controller shuts down."""
         accel = 0.0 if self.is_at_rest else self._limits.braking(self._gate.speed)
         last = replace(self._gate.sent, accel=accel, steer_rate=0.0, speed=0.0, speed_target=0.0)
         return self._pedals.final_command(last) if self._pedals else last
@@ -267,7 +267,7 @@ class Controller:
         return self._jerk.limit(controls, state.item(SPEED), self._clock.elapsed, is_urgent)
 
     def _is_urgent(self, decision: Decision) -> bool:
-        # Walls are not watched without a path, and the car may have been braking for one.
+        # Without a path the walls are not watched, and the car may have been braking for one.
         return decision.cause is not Cause.NO_PATH or self._config.obstacles.enabled
 
     @property
@@ -289,7 +289,7 @@ class Controller:
         return allowed if self._is_driving else 0.0
 
     def _record(self, now: float, wanted: Command, sent: Command) -> None:
-        """Tell the rooms what really went out."""
+        """Tell each part which command really went out."""
         progress, estimate, is_driving = self._guide.followed, self._estimate, self._is_driving
         acting, is_foreign = self._applied.resolve(now, self._actuation.record(sent), is_driving)
         self._estimator.sent.record(now, acting)
@@ -324,7 +324,7 @@ class Controller:
             return
         for text in self.route.warnings if self.route else ():
             self._supervisor.warn(Cause.PATH_DOUBTFUL, text)
-        if not self._disabled:  # somebody else may be driving, by other limits
+        if not self._disabled:  # A disabled car may be driven by somebody else, under other limits.
             self._health.watch_limits(state, self._sensors.motion.is_direction_proven)
         self._health.watch_plan(now, self._scheduler, self._sensors.motion)
 
@@ -427,7 +427,7 @@ class Controller:
 
     @property
     def status(self) -> Status:
-        """How things stood at the last tick."""
+        """The state of the controller at the last tick."""
         progress, state = self._guide.progress, self._state
         decision, warnings = self._supervisor.decision, self._supervisor.warnings
         return Status(
@@ -449,7 +449,7 @@ class Controller:
 
     @property
     def is_at_rest(self) -> bool:
-        """Whether the odometry shows the car at rest. Without it: whether braking has ended."""
+        """Whether the odometry shows the car at rest, or without it, whether braking has ended."""
         motion = self._fresh_motion(self._clock.time)
         sent = self._gate.sent
         return motion.is_at_rest if motion else abs(sent.accel) + abs(sent.speed_target) < 1e-6
@@ -470,7 +470,7 @@ class Controller:
 
     @property
     def path_view(self) -> PathView:
-        """How the car stands to the newest path."""
+        """Where the car is in relation to the newest path."""
         is_pending = self._routes.is_busy or self._obstacles.is_busy
         destination, state = self._guide.destination or NOWHERE, self._state
         frame = destination.frame or self._sensors.frame

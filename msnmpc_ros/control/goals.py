@@ -15,8 +15,9 @@ _PATIENCE = 2.0  # s: long enough for a replan, or for a new listener to hear /t
 _PROGRESS_PATIENCE = 10.0  # s to move by a wheelbase, or by _PROGRESS_MAX
 _PROGRESS_MAX = 0.5  # m
 _SETTLING = 0.2  # s in which the last of the speed is taken off
-_LAST_WORDS = 0.15  # s of commands that say stop, in case one is lost
-_HOLDING = 2.0  # s at rest after which a speed target is one that holds the car on a slope
+_LAST_WORDS = 0.15  # s for which stop commands are repeated, in case one is lost
+# After this many s at rest, a speed target that is left must be holding the car on a slope.
+_HOLDING = 2.0
 
 
 class Code(IntEnum):
@@ -45,7 +46,7 @@ class Outcome(NamedTuple):
 
 
 class Goals:
-    """Has the controller follow one goal at a time, and says when it should be heard at all."""
+    """Has the controller follow one goal at a time, and decides when its commands are sent."""
 
     def __init__(self, controller: Controller, config: Config) -> None:
         self._controller = controller
@@ -57,7 +58,10 @@ class Goals:
         self._trouble: Code | None = None
 
     def begin(self, source: PathSource, now: float) -> None:
-        """Follow a path. A replan takes over on the move, and gives a stuck car no more time."""
+        """Follow a path.
+
+        A replan takes over on the move, and does not restart the progress check.
+        """
         if not self._is_active:
             self._moved_at, self._last_place, self._trouble = now, None, None
         self._is_active, self._rested_at = True, None
@@ -76,7 +80,7 @@ class Goals:
         return outcome
 
     def to_send(self, command: Command, now: float) -> Command | None:
-        """Between goals, a car that has stopped is left to others, however they move it."""
+        """Return the command to send, or None: between goals, a stopped car is left to others."""
         if self._rested_at is None:
             is_tracking = self._controller.status.mode is Mode.TRACKING
             if self._is_active or is_tracking or not self._controller.is_at_rest:

@@ -12,21 +12,23 @@ HOLDING_SPEED_MAX = 1.5  # m/s: the target that holds the softest drive on a slo
 # A Twist with no speed centres the wheels, so a car that still rolls is asked to creep instead.
 TWIST_CREEP, ROLLING = 0.1, 0.4  # m/s
 
-_SETTLE = 0.08  # s: the last of the speed is taken off gently, or noise would rock the car
+# The last of the speed is taken off over this many s, so that noise does not rock the car.
+_SETTLE = 0.08
 _LATENCY_MAX = 0.6  # s from a command to its trace in the odometry, for a slow road car
-# The derived bound on the lateral acceleration, over the reference's. Racing needs countersteer.
+# The derived bound on the lateral acceleration, as a multiple of the reference's. A model with tyre
+# slip gets more, because racing needs countersteer.
 _LATERAL_ROOM, _RACING_ROOM = 1.45, 2.0
 _LATERAL_MIN = 5.8  # m/s^2: a slow car needs this much to make up for offsets and play
 _SWERVE_TIME = 0.15  # s in which a road car's command may go from straight ahead to that bound
 
 
 def time_scale(config: Config) -> float:
-    """Return how long this car takes to answer, over a road car. Small cars answer sooner."""
+    """Return this car's response time relative to a road car's. Small cars respond sooner."""
     return clamp(math.sqrt(config.vehicle.wheelbase / 2), 0.45, 1.0)
 
 
 class Limits:
-    """Keeps controls within their bounds, and speed and steer within theirs a control period on."""
+    """Keeps the controls within their bounds, and the next speed and angle within theirs."""
 
     def __init__(self, config: Config) -> None:
         given, car, actuator = config.limits, config.vehicle, config.actuator
@@ -63,7 +65,7 @@ class Limits:
     def clip(
         self, speed: float, steer: float, accel: float, steer_rate: float
     ) -> tuple[float, float]:
-        """Return the nearest admissible controls. From outside a limit: the fastest way back."""
+        """Return the nearest admissible controls, or from outside a limit, the fastest way back."""
         dt, rate = self.period, self.steer_rate_max
         accel = clamp(accel, (self.speed_min - speed) / dt, (self.speed_max - speed) / dt)
         steer_rate = clamp(

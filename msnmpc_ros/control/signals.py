@@ -130,7 +130,7 @@ class Counters:
 
 @dataclass(frozen=True, slots=True)
 class Learnt:
-    """How far learning has got, and what the controller believes of the car."""
+    """How far learning has got, and the estimated parameters of the car."""
 
     phase: str = 'off'  # or learning, understood, or blind where the odometry teaches nothing
     values: Mapping[str, float] = field(default_factory=dict)

@@ -100,8 +100,7 @@ class Planner:
         return solver.plan(converged, fell_back=True)
 
     def _polishes(self, controls: Array) -> bool:
-        """Refine a library's answer with Newton steps, which also check it and compute the gains.
-        """
+        """Refine a library's answer by Newton steps, which also check it and give the gains."""
         solver = self._riccati
         if solver.start_from(controls) and solver.solve(_POLISH_SWEEPS, True):
             return True

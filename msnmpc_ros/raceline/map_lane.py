@@ -23,7 +23,7 @@ from msnmpc_ros.reference.walls.walls import Body, Walls
 
 _SPECK_CELLS = 4  # a stray lidar return marks no more than two cells by two
 _OBSTACLE_SIZE = 4.0  # turning radii; a smaller island stands in the lane and is not its infield
-# share of the widest way's width; a way that is nearly as wide may be taken if it is shorter
+# A shorter way is preferred if it has at least this share of the widest way's width.
 _WIDTH_SHARE = 0.9
 _NARROW_SHARE = 0.5  # of the lane's usual width; a narrower opening may be a gap in a wall
 _DIAGONALS_TOO = np.ones((3, 3))

@@ -25,7 +25,7 @@ DECIMALS = 5  # of a metre, in the file; coarser points would put noise into the
 _NODES = (100, 1500)  # the least and the most; between those, they are a wheelbase apart
 _POSES_PER_STEP = 5  # at which the room is measured, because the corners sweep between the nodes
 _ROUNDS_MAX = 8
-# after these rounds, a line that can fit at all is only millimetres from fitting
+# After this many rounds, a line that can fit at all is only millimetres from fitting.
 _ROUNDS_TO_FIT = 3
 _HOPELESS = 10.0  # times the spare room; a line that still lacks this much is given up
 _GAIN_MIN = 1e-3  # of the lap time; a round that gains less is the last

@@ -150,16 +150,14 @@ class Fit:
 
     @cached_property
     def _inflation(self) -> float:
-        """Return how many samples count as one independent sample, as their errors are correlated.
-        """
+        """Return how many samples count as one, because their errors are correlated."""
         alike = min(_lasting(self.residuals) / (self.cost + 1e-9), 1.0)
         in_window = len(self.data.windows) / (self.data.windows[-1] + 1)
         return 1 + alike * in_window * len(self.residuals) / 3
 
 
 def _lasting(rows: Array) -> float:
-    """Return the sum of squares without its white noise, which neighbouring samples do not share.
-    """
+    """Return the sum of squares less its white noise, which neighbours do not share."""
     return max(float(np.sum(rows[..., 1:] * rows[..., :-1])), 0.0)
 
 

@@ -23,7 +23,7 @@ _SLIDE_MISFIT = 0.02  # below this, the model's tyres will do
 _SLIDE_TIME = 0.5  # s before and after that
 _GENTLE_TIME_MIN = 5.0  # s of such driving that are worth a fit of their own
 _TRAILING_MIN = 0.05  # s by which the turning must trail a measured angle for that to be reported
-# cmd starts from the measured state, so it roughly fits any car and must fit closely
+# `cmd` starts from the measured state, so it roughly fits any car and must fit closely to count.
 _CMD_MISFIT_MAX = 0.02
 # Factors on the errors of each kind of command. Rates are fitted with a free angle in each window,
 # which makes their errors look smaller.

@@ -65,8 +65,7 @@ class Motion:
             shape = rest.pop(0)
 
     def headings(self) -> tuple[list[Array], float]:
-        """Return the heading from the poses or the twist, whichever is earlier, or both, and an
-        age.
+        """Return the earlier of the poses' and the twist's headings, or both, and an age.
 
         The age is the time by which the poses trail the yaw rate. Below zero, the yaw rate trails.
         """

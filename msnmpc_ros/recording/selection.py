@@ -14,7 +14,7 @@ from msnmpc_ros.recording.series import Recording, Series
 SAMPLES_MIN = 50
 _DURATION_MAX = 200.0  # s; more adds little but time
 _SPEED_MIN = 0.05  # m/s
-_WILD = 100.0  # A command that is this many times a usual large one is an outlier.
+_OUTLIER = 100.0  # A command that is this many times a usual large one is an outlier.
 _SETTLING = 1.5  # s for which commands that were not recorded may still act
 
 
@@ -69,7 +69,7 @@ def candidates(recording: Recording, odometry: Series, wheelbase: float) -> list
             return None
         kept = (series.t >= odometry.t[0] - 5) & (series.t <= odometry.t[-1])
         size = np.abs(series.values)
-        kept &= (size <= _WILD * (np.percentile(size, 99, axis=0) + 1)).all(axis=1)
+        kept &= (size <= _OUTLIER * (np.percentile(size, 99, axis=0) + 1)).all(axis=1)
         return replace(series, t=series.t[kept], values=series.values[kept])
 
     def targets(kind: str, what: str, series: Series, drive: int = 0) -> Commands:

@@ -7,13 +7,14 @@ import numpy as np
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.causes import Cause
+from msnmpc_ros.control.sensing.motion import AT_REST
 from msnmpc_ros.control.sensing.odometry_check import OdometryCheck
 from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.recording.motion import advance, smoothed
 from msnmpc_ros.recording.series import Series
 
 _RATE_MAX = 100.0  # Hz; more messages only take longer
-# share of the messages in motion; a wheel that slips for a moment is not a fault
+# This share of the messages in motion must be faulty, as a wheel may slip for a moment.
 _FAULTY_SHARE = 0.2
 
 
@@ -32,7 +33,7 @@ def with_sound_twist(odometry: Series, config: Config, warnings: list[str]) -> S
         measured = check.admit(Odometry(stamp, *odometry.values[row].tolist()), stamp)
         if measured and check.newest:  # which has no spikes
             values[row, 3:] = check.newest.speed, check.newest.yaw_rate
-        if measured and abs(measured.odometry.speed) > 0.1:
+        if measured and abs(measured.odometry.speed) > AT_REST:
             faults = dict(check.faults)
             speed_faults[faults.get(Cause.ODOMETRY_SPEED, '')] += 1
             yaw_rate_faults[faults.get(Cause.ODOMETRY_YAW_RATE, '')] += 1

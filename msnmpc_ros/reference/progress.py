@@ -68,9 +68,7 @@ class Progress:
             self._move_to_best(0.0, min(3 * self.distance, _STAY_RANGE * self._wheelbase))
 
     def relocate(self, x: float, y: float, yaw: float) -> None:
-        """Find the car after a pose jump, preferring its old place if that fits about as well as
-        any.
-        """
+        """Find the car after a pose jump, near its old place if that fits about as well."""
         old = copy.copy(self)
         moved = math.hypot(x - self._pose[0], y - self._pose[1])
         span = min(2 * moved + self._wheelbase, _STAY_RANGE * self._wheelbase)

@@ -15,6 +15,5 @@ class Waypoints:
     headings: Array | None = None  # (n,), rad, of the body; often meaningless
     frame: str = ''  # empty: the odometry's
     widths: Array | None = None  # (n, 2), m: to the left and the right edge, facing along the path
-    # s. The time at which a frame that moves with the car is looked up; None for the time of
-    # arrival.
+    # The time at which a frame that moves with the car is looked up. None is the time of arrival.
     stamp: float | None = None

@@ -1,4 +1,4 @@
-"""What the controller came to believe of a simulated car, beside the truth."""
+"""Plots the controller's estimates of a simulated car's parameters, beside the true values."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,7 +10,7 @@ from msnmpc_ros.report.drawing import COLOURS, FAINT, INK, add_legend, new_figur
 from msnmpc_ros.sim.flaws import Flaws
 from msnmpc_ros.sim.run import Run
 
-# Each panel's label, the traits that it adds up, and the least span worth its height.
+# Each panel's label, the parameters that it adds up, and the least span of its axis.
 _PANELS = {
     'delay +\nsteer lag (s)': (('delay', 'steer_lag'), 0.1),
     'steering\ngain': (('steer_gain',), 0.1),

@@ -103,7 +103,7 @@ def solve_time_figure(run: Run) -> Figure:
     history, spread = figure.subplots(1, 2, sharey=True, gridspec_kw={'width_ratios': (4, 1)})
     times = 1e3 * run.solve_times[np.isfinite(run.solve_times)].clip(min=1e-6)
     period = 1e3 / run.config.control_rate
-    # Not thinned to its peaks, which as dots would look like two kinds of solve.
+    # The times are not thinned to their peaks, which as dots would look like two kinds of solve.
     history.plot(np.arange(1, len(times) + 1), times, '.', ms=3, color=COLOURS[0])
     history.axhline(np.median(times), color=INK, linewidth=1, label='median')
     history.axhline(period, color=COLOURS[1], linestyle='--', linewidth=1, label='control period')

@@ -93,7 +93,7 @@ def _track(run: Run) -> list[Block]:
 
 
 def _learning(run: Run) -> list[Section]:
-    caption = 'What the controller believed of the car.'
+    caption = "The controller's estimates of the car's parameters."
     return [Section('Learning', [Chart(learning_figure(run), caption)])] if run.learnt else []
 
 

@@ -74,7 +74,7 @@ class ConfiguredNode(Node):
         """Finish what must be finished after a signal, while callbacks can still run."""
 
     def close(self) -> None:
-        """Say the last word. Runs after an exception too."""
+        """Send the last messages. This runs after an exception too."""
 
     def set_parameters_atomically(self, parameter_list: Sequence[Any]) -> Any:
         """Apply all the changes or none. Every parameter service ends up here.

@@ -34,8 +34,9 @@ class PathPublisherNode(ConfiguredNode):
             self.get_logger().warning(f'{name}: {remark}')
         waypoints = track.waypoints
 
-        # By their common stamp the controller knows the two messages for one reference, and keeps
-        # the speeds whichever arrives last. Zero, before the first /clock, would mean no stamp.
+        # The common stamp tells the controller that the two messages are one reference, so it keeps
+        # the speeds whichever arrives last. A stamp of zero, before the first /clock, would mean no
+        # stamp.
         stamp = self.get_clock().now().to_msg()
         stamp.nanosec = stamp.nanosec or 1
         header = Header(stamp=stamp, frame_id=self.options['frame'])

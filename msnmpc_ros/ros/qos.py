@@ -30,5 +30,5 @@ def no_subscription_events() -> Any:
 
 
 def no_publisher_events() -> Any:
-    """The same, for a publisher that is only there to be looked at."""
+    """Do the same for a publisher that is only used for display."""
     return PublisherEventCallbacks(use_default_callbacks=False)

@@ -115,10 +115,10 @@ class Servos:
         """Move the plant on by `dt` under a throttle, a brake and a gear, and towards an angle."""
         count, h = _steps(dt)
         for _ in range(count):
-            accel = self.pedal_drive.accel(pedals, self._plant.state[3], self._pull(), h)
+            accel = self.pedal_drive.accel(pedals, self._plant.state[3], self._disturbance(), h)
             self._move(accel, self._rate_towards(steer, h), h)
 
-    def _pull(self) -> float:
+    def _disturbance(self) -> float:
         return self._road.forward_force - GRAVITY * math.sin(math.atan(self._flaws.slope))
 
     def _lagged_accel(self, accel: float, h: float) -> float:
@@ -162,10 +162,10 @@ class Servos:
             road.advance(flaws, self._plant.state, h)
             wheel_rate += (road.wander - self._wander) / h
             self._wander = road.wander
-        pull = self._pull()
+        disturbance = self._disturbance()
         if self._tyres:
-            self._tyres.side_force, self._tyres.forward_force = road.side_force, pull
-        self._plant.step(accel + pull, wheel_rate, h)
+            self._tyres.side_force, self._tyres.forward_force = road.side_force, disturbance
+        self._plant.step(accel + disturbance, wheel_rate, h)
 
 
 def _steps(dt: float) -> tuple[int, float]:

@@ -275,9 +275,7 @@ def _make_plant(config: Config, flaws: Flaws) -> Plant:
 
 
 def _refuse_unused_parameters(config: Config) -> None:
-    """Refuse parameters that this plant ignores, or a run would seem to show that they are
-    harmless.
-    """
+    """Refuse parameters that this plant ignores, or they would seem to be harmless."""
     plant = config.sim.plant
     unused: dict[str, object] = {}
     if not plant.startswith('commonroad'):

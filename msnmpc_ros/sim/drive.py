@@ -109,11 +109,11 @@ class Session:
                 self._failure = ''
                 return
             if time >= self._duration - 1e-9:
-                self._failure = referee.final_verdict(loop.driver.status)
+                self._failure = referee.final_outcome(loop.driver.status)
                 return
         status = loop.driver.status
-        self._failure = referee.verdict(status)
-        # Samples are taken ever less often, so that a long drive's record stays small.
+        self._failure = referee.outcome(status)
+        # Ever less often, so that a long drive's record stays small.
         is_due = not self._learnt or loop.time > 1.01 * self._learnt[-1][0]
         if status.learnt.values and is_due:
             self._learnt.append((loop.time, status.learnt))

@@ -41,8 +41,10 @@ class PedalDrive:
         self._throttle, self._brake, self._gear, self._step = 0.0, 1.0, 1, 0
         self._shifting = self._reversing = 0.0  # s that are left
 
-    def accel(self, pedals: tuple[float, float, int], speed: float, pull: float, h: float) -> float:
-        """Return the acceleration over `h`, less the `pull` of the slope and the wind."""
+    def accel(
+        self, pedals: tuple[float, float, int], speed: float, disturbance: float, h: float
+    ) -> float:
+        """Return the acceleration over `h`, less the `disturbance` of the slope and the wind."""
         car, (throttle, brake, gear) = self.powertrain, pedals
         throttle, brake = (self._past_free_travel(pedal) for pedal in (throttle, brake))
         if not car.brake:
@@ -55,7 +57,7 @@ class PedalDrive:
         push *= gear * (0.0 if self._reversing > 0 else 0.5 if self._shifting > 0 else 1.0)
         drag = car.engine_drag * abs(speed) + car.air_drag * speed**2
         friction = car.brake * self._brake + car.rolling + drag
-        return push - clamp(speed / h + push + pull, -friction, friction)
+        return push - clamp(speed / h + push + disturbance, -friction, friction)
 
     def _past_free_travel(self, pedal: float) -> float:
         free = self.powertrain.free_travel

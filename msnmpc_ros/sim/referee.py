@@ -18,7 +18,8 @@ from msnmpc_ros.reference.walls.walls import Walls
 from msnmpc_ros.sim.plants.plant import State
 from msnmpc_ros.sim.run import Run
 
-_AT_REST = 0.05  # m/s
+# The referee sees the true speed, so this bound in m/s is stricter than the controller's AT_REST.
+_TRUE_SPEED_MIN = 0.05
 _HEADWAY = 0.05  # m that count as getting further
 _PATIENCE_STOPPED, _PATIENCE_DRIVING = 5.0, 30.0  # s without headway
 
@@ -51,7 +52,10 @@ class Referee:
     def observe(self, time: float, state: State) -> None:
         progress, speed = self.progress, state[3]
         progress.update(*state[:3])
-        if speed * progress.leg.direction < -_AT_REST and progress.remaining < self._wheelbase:
+        if (
+            speed * progress.leg.direction < -_TRUE_SPEED_MIN
+            and progress.remaining < self._wheelbase
+        ):
             progress.next_leg()
         leg, travelled = progress.leg, progress.travelled
         reference_speed = leg.direction * leg.speed_at(progress.s)
@@ -64,11 +68,11 @@ class Referee:
             self._lap_start = crossed
         if travelled > self._furthest + _HEADWAY:
             self._furthest, self._headway_time = travelled, time
-        if abs(speed) >= _AT_REST:
+        if abs(speed) >= _TRUE_SPEED_MIN:
             self._moving_time = time
         self._state, self._time, self._travelled = state, time, travelled
 
-    def verdict(self, status: Status) -> str | None:
+    def outcome(self, status: Status) -> str | None:
         """Return None while the drive can go on, '' at the goal, and otherwise why it is over."""
         resting = self._time - self._moving_time
         if status.mode is Mode.ARRIVED and resting >= 0.5:
@@ -82,11 +86,11 @@ class Referee:
             return self.failure(f'got no further for {_PATIENCE_DRIVING:g} s', status)
         return None
 
-    def final_verdict(self, status: Status) -> str:
+    def final_outcome(self, status: Status) -> str:
         """Return '' where all is well when the time is up, and otherwise what is not."""
         at_goal = self.progress.is_last_leg and self.progress.remaining < self._wheelbase
         if status.mode is Mode.TRACKING or at_goal:
-            return self.verdict(status) or ''
+            return self.outcome(status) or ''
         return self.failure('was not tracking when the time was up', status)
 
     def record(self, samples: Array, **fields: Any) -> Run:

@@ -58,7 +58,7 @@ class Garbage(Outing):
             kinds = [name for name in names if name != 'NaN' or self.seed % 5 == 4]
             sound = predict(now, is_held)
             spoilt = corrupted(sound, lambda value: CORRUPTIONS[draw.choice(kinds)](value, draw))
-            # A wild pose would only stop the car, and a wild speed keep the solver busy.
+            # An outlier in the pose would only stop the car; one in the speed slows the solver.
             kept = 3 if self.seed % 3 else 5
             spoilt.ahead.state[:kept] = sound.ahead.state[:kept]
             spoilt.ahead.state[3:] = spoilt.ahead.state[3:].clip(-30, 30)

@@ -165,7 +165,7 @@ def test_a_car_that_is_wrongly_declared_to_take_rates_is_still_driven(preset):
     assert 2 < outing.speeds.max() < 1.1 * outing.config['reference.speed_max']
 
 
-def test_a_steering_sensor_that_starts_after_the_odometry_is_believed():
+def test_a_steering_sensor_that_starts_after_the_odometry_is_used():
     controller = Controller(load_config('car'))
     for now in 1 + 0.02 * np.arange(50):
         if now > 1.3:
@@ -189,13 +189,13 @@ def test_a_motor_with_a_dead_band_starts(preset):
     assert outing.run(6).speeds[-1] == pytest.approx(0.7, rel=0.1)
 
 
-def test_odometry_that_echoes_the_commands_teaches_nothing():
+def test_open_loop_odometry_teaches_nothing():
     outing = Vesc().outing.run(8)
     assert outing.phase == 'blind' and outing.speeds.max() < 1.5
     assert len(outing.log) == 1 and 'only echoes' in outing.log[0]
 
 
-def test_behind_an_echo_the_localiser_teaches():
+def test_behind_open_loop_odometry_the_localiser_teaches():
     outing = Vesc(localises=True).outing.run(14)
     true = outing.car.flaws
     # With no yaw rate, an old pose and a late servo look alike.

@@ -20,7 +20,7 @@ def saved(tmp_path_factory):
     return file.read_text(), outing.learnt
 
 
-def test_the_file_is_a_parameter_file_of_what_was_last_believed(saved, tmp_path):
+def test_the_file_is_a_parameter_file_of_the_last_estimates(saved, tmp_path):
     (tmp_path / 'car.yaml').write_text(saved[0])
     config = load_config('f1tenth', read_parameter_file(tmp_path / 'car.yaml'))
     assert config['actuator.delay'] == pytest.approx(saved[1]['delay'], rel=1e-3)

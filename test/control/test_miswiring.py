@@ -99,9 +99,9 @@ def undisturbed_offset():
 
 
 @pytest.mark.parametrize('field', ['x', 'yaw', 'speed', 'yaw_rate', 'lateral_speed'])
-def test_one_wild_measurement_upsets_nothing(field, undisturbed_offset):
+def test_one_outlying_measurement_upsets_nothing(field, undisturbed_offset):
     outing = Outing('f1tenth').run(5)
-    wild = iter([2.0 if field in ('x', 'yaw') else 157.0])
-    outing.misreport(lambda seen: {field: getattr(seen, field) + next(wild, 0.0)}).run(1.5)
+    outlier = iter([2.0 if field in ('x', 'yaw') else 157.0])
+    outing.misreport(lambda seen: {field: getattr(seen, field) + next(outlier, 0.0)}).run(1.5)
     assert outing.errors(since=5).max() < 0.03 and not outing.log
     assert outing.learnt['steer_offset'] == pytest.approx(undisturbed_offset, abs=0.002)

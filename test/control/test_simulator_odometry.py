@@ -42,7 +42,7 @@ def undisturbed():
     ],
     ids=['plausible', 'absurd'],
 )
-def test_one_wild_value_in_any_field_leaves_the_drive_as_it_was(undisturbed, errors):
+def test_one_outlying_value_in_any_field_leaves_the_drive_as_it_was(undisturbed, errors):
     due = deque(zip(range(8, 20, 2), errors.items(), strict=True))
 
     def link(odometry):
@@ -74,8 +74,10 @@ def test_a_pose_at_the_lidar_with_no_yaw_rate_is_driven_on():
     assert run.summary()['lateral_error_rms'] < 0.03
 
 
-@pytest.mark.parametrize('wild', [{'yaw_rate': 157.0}, {'speed': 5.0}], ids=str)
-def test_a_wild_twist_in_the_first_message_does_not_hold_the_car_back(undisturbed, wild):
-    run = drive(lambda odometry: odometry if odometry.stamp > 1e-9 else replace(odometry, **wild))
+@pytest.mark.parametrize('outlier', [{'yaw_rate': 157.0}, {'speed': 5.0}], ids=str)
+def test_an_outlier_in_the_first_twist_does_not_hold_the_car_back(undisturbed, outlier):
+    run = drive(
+        lambda odometry: odometry if odometry.stamp > 1e-9 else replace(odometry, **outlier)
+    )
     assert run.states[:, 3].mean() > 0.9 * undisturbed.states[:, 3].mean()
     assert run.summary()['lateral_error_rms'] < 0.01

@@ -138,7 +138,7 @@ def test_the_delay_is_counted_to_the_prompter_of_pose_and_twist(late, pose_age):
     assert found.further.get('learning.pose_age', 0) == pytest.approx(pose_age, abs=0.015)
 
 
-def test_repeated_poses_and_a_wild_command_are_left_out():
+def test_repeated_poses_and_an_outlying_command_are_left_out():
     sent, samples = lively_drive()
     samples[:, 1:4] = np.repeat(samples[::4, 1:4], 4, axis=0)[: len(samples)]
     sent[100, 1:] = 1e8
@@ -175,7 +175,7 @@ def test_gentle_steering_gives_the_sum_and_says_that_the_split_is_open():
     assert any('Their sum' in note for note in found.notes)
 
 
-def test_odometry_that_echoes_the_command_gives_nothing_but_a_warning():
+def test_open_loop_odometry_gives_nothing_but_a_warning():
     sent, samples = lively_drive()
     angle = sent[np.searchsorted(sent[:, 0], samples[:, 0]) - 1, 2]
     samples[:, 5] = samples[:, 4] * np.tan(angle) / 2.5

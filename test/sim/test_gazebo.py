@@ -155,15 +155,15 @@ def test_the_steering_lags_as_the_preset_says(car):
 
 @pytest.mark.parametrize('turn', [0.2, -0.2])
 @pytest.mark.parametrize('fortress', [False, True])
-def test_only_harmonic_reports_a_wild_yaw_rate_at_minus_120_degrees(car, fortress, turn):
+def test_only_harmonic_reports_an_outlying_yaw_rate_at_minus_120_degrees(car, fortress, turn):
     car = DartCar(PRESET, fortress)
     car.reset(0, 0, math.radians(-120) - turn * 0.505, 5.0, math.atan(2.7 * turn / 5.0))
     errors = []
     for _ in range(50):
         car.drive(5.0, turn, 0.02)
         errors.append(car.yaw_rate - turn)
-    wild = [] if fortress else [-math.copysign(157.1, turn)] * 2
-    assert [error for error in errors if abs(error) > 0.05] == pytest.approx(wild, abs=0.1)
+    outliers = [] if fortress else [-math.copysign(157.1, turn)] * 2
+    assert [error for error in errors if abs(error) > 0.05] == pytest.approx(outliers, abs=0.1)
 
 
 def test_fortress_steers_as_slowly_as_the_launch_file_says(car):
@@ -215,7 +215,7 @@ def test_the_controller_drives_the_car_round_the_figure_of_eight(version, ends, 
         assert math.dist(run.states[-1, :2], waypoints.xy[-1]) < 0.1
 
 
-def test_the_first_fast_bend_is_no_surprise(car):
+def test_the_first_fast_bend_is_tracked_well(car):
     config = PRESET.updated({'sim.plant': 'dart'})
     run = drive(config, load_track('circuit', config), duration=12)
     assert run.states[:, 3].max() > 11.5 and run.summary()['lateral_error_max'] < 0.03

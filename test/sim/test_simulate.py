@@ -76,14 +76,14 @@ def test_the_papers_car_drives_for_110_seconds(capfd, shared_track):
     assert result['distance'] > 3000 and result['lateral_error_max'] < 0.2
 
 
-@pytest.mark.parametrize(('believed', 'bound'), [(1.0, 0.1), (0.7, 0.3), (1.3, 0.3)])
-def test_delay_and_lags_through_a_twist(believed, bound):
+@pytest.mark.parametrize(('declared_share', 'bound'), [(1.0, 0.1), (0.7, 0.3), (1.3, 0.3)])
+def test_delay_and_lags_through_a_twist(declared_share, bound):
     true = {'delay': 0.2, 'steer_lag': 0.25, 'speed_lag': 0.3}
     config = load_config(
         'car',
         {
             'sim': true,
-            'actuator': {name: believed * value for name, value in true.items()},
+            'actuator': {name: declared_share * value for name, value in true.items()},
             'output.twist': 'twist',
             'reference.speed_max': 6.0,
         },

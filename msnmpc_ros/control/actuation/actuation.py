@@ -16,7 +16,7 @@ _NO_PROBING = Probing()
 
 
 class Actuation:
-    """What it returns is a wish. The gate decides what goes out, and `record` is told of that."""
+    """Makes the command that is offered to the gate. `record` is told what the gate let out."""
 
     def __init__(self, config: Config, dither: float = 0.0) -> None:
         self.drive, self.steering = Drive(config), Steering(config, dither)

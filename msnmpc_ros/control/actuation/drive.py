@@ -12,7 +12,8 @@ from msnmpc_ros.control.signals import Command, Controls
 from msnmpc_ros.ocp.models.model import SPEED
 from msnmpc_ros.scalars import clamp
 
-_WINDUP, _WINDUP_SHARE = 0.3, 0.15  # m/s, and of the speed, by which a sum may run ahead of the car
+# A summed speed target may run ahead of the car by this many m/s, and this share of its speed.
+_WINDUP, _WINDUP_SHARE = 0.3, 0.15
 _PROBE_TIME = 0.3  # s: a typical drive's lag, which turns the probe's acceleration into a target
 _HOLDING_MIN = 0.002  # m/s: a smaller target for holding is sent as exactly zero
 _CREEP_TIME_MAX = 2.5  # s; after that it is not the drive's lag that keeps the speed up
@@ -26,7 +27,7 @@ class Drive:
 
     def __init__(self, config: Config) -> None:
         self.standstill = Standstill()
-        self._sum = 0.0  # of the accelerations
+        self._sum = 0.0  # the integral of the accelerations
         self._crept = 0.0  # s
         self.configure(config)
 
@@ -47,7 +48,7 @@ class Drive:
         """Return the acceleration and the speed target. `last` is what the gate last let out."""
         car, speed, accel = estimate.car, estimate.ahead.state.item(SPEED), controls.accel
         is_slow = bool(controls.stopping) and abs(speed) < ROLLING
-        # Near rest, a disturbance that is no slope would only push the car about.
+        # Near rest, compensating a disturbance that is not a slope would only push the car about.
         slope = 0.0 if is_slow and not self.standstill.needs_holding else car.accel_disturbance
         if estimate.wiring.takes_accel:
             now, quicker = (
@@ -80,7 +81,7 @@ class Drive:
     def _run_down(
         self, last: float, speed: float, controls: Controls, holding: float, elapsed: float
     ) -> float:
-        """Take the target to `holding` in a ramp, as a drive answers a step with full braking."""
+        """Ramp the target to `holding`, because a drive answers a step with full braking."""
         holding *= abs(holding) > _HOLDING_MIN
         excess, decel = last - holding, controls.stopping
         size = max(abs(excess) - decel * elapsed, 0.0) if decel < math.inf else 0.0

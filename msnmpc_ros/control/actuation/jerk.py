@@ -12,7 +12,7 @@ _EMERGENCY = 1.25  # times reference.decel_max: the plan brakes harder only when
 
 
 class JerkLimiter:
-    """It comes before the output stage, so it smooths speed targets and pedals alike."""
+    """Runs before the output stage, so that it smooths speed targets and pedals alike."""
 
     def __init__(self, config: Config) -> None:
         self._accel = 0.0
@@ -35,6 +35,7 @@ class JerkLimiter:
         most = landing if controls.stopping else max(landing, -forwards * wanted)
         accel = forwards * max(forwards * accel, -most)
         self._accel = accel if math.isfinite(accel) else 0.0
-        # Zero would mean that this is no stop, and a target has to reach zero in the end.
+        # The value stays above zero: zero would mean that the car is not stopping, and a speed
+        # target has to reach zero in the end.
         stopping = min(controls.stopping, max(-forwards * accel, step, 1e-9))
         return controls._replace(accel=accel, stopping=stopping)

@@ -11,8 +11,9 @@ from msnmpc_ros.control.sensing.motion import AT_REST
 from msnmpc_ros.ocp.models.model import STEER
 from msnmpc_ros.scalars import clamp
 
-_PLAY_RATE = 3.0  # the servo crosses its play this many times faster: a leap would chatter
-_WINDUP = 0.4  # share of the lock by which a sum may run ahead of the car
+# The servo crosses its play this many times faster. Crossing it in one step would chatter.
+_PLAY_RATE = 3.0
+_WINDUP = 0.4  # share of the steering lock by which the summed rates may run ahead of the car
 # A servo that moves in coarse steps follows its target evenly if that sweeps over one step.
 _DITHER = -0.375, 0.125, -0.125, 0.375
 
@@ -24,7 +25,7 @@ class Steering:
         self.offset = config.actuator.steer_offset  # the wheels' angle for a target of zero
         self.dither = 0.0  # this tick's
         self._dithers = cycle([dither * share for share in _DITHER])
-        self._sum: float | None = None  # of the rates
+        self._sum: float | None = None  # the integral of the rates
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -38,7 +39,8 @@ class Steering:
         limits, car, ahead = self._limits, estimate.car, estimate.ahead
         steer, servo = ahead.state.item(STEER), ahead.servo
         rate = 0.0 if probing.flick else self._servo_rate(estimate, steer_rate)
-        # The probe goes only to the command that is thought to count, which tests that belief.
+        # The probe goes only to the command that the car is thought to obey, which tests that
+        # hypothesis.
         probed = rate + probing.steer_rate
         if estimate.wiring.takes_rate:
             total = steer - self.offset if self._sum is None else self._sum

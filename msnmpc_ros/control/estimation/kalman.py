@@ -116,9 +116,10 @@ class KalmanBank:
         return result
 
     def confine(self, low: Array, high: Array, weights: Array) -> None:
-        """Bring states back within their bounds, and with them what was corrected alongside.
+        """Bring states back within their bounds, and move their correlated states along.
 
-        Clipped alone, a state would leave its partners to run off after the correction it lacks.
+        If a state were clipped alone, the others would go on to compensate for its missing
+        correction.
         """
         lacking = np.minimum(np.maximum(self.means, low), high) - self.means
         if not lacking.any():
@@ -132,7 +133,7 @@ class KalmanBank:
         np.minimum(np.maximum(self.means, low), high, out=self.means)
 
     def forget(self, at: Any, variance: float) -> None:
-        """Cut these states' ties to the others, so that their next correction teaches nothing."""
+        """Zero these states' covariances, so that correcting them moves no other state."""
         self.covariances[:, at, :] = self.covariances[:, :, at] = 0.0
         self.variances[:, at] = variance
 

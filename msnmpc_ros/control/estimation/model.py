@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from msnmpc_ros.control import tuning
+from msnmpc_ros.ocp.models.model import SLIP_SPEED_FLOOR
 from msnmpc_ros.units import GRAVITY
 
 LAG_MIN = 0.008  # s: a shorter lag behind a target would leave no trace to learn it back from
 GIVE_TIME = 0.1  # s: added to the drive's lag, so that a slope moves even a stiff drive a little
 STIFF = 0.003  # rad per m/s^2: a tyre that yields less is a simulator's, which never slides
-_CREEP = 0.2  # m/s: slip angles are taken against at least this speed
 _UNLIMITED = 1e3
 _GAMMA = 1 - math.sqrt(0.5)
 
@@ -184,7 +184,7 @@ def steady_targets(car: CarState) -> tuple[Any, Any]:
 
 def settling_times(car: CarState, chassis: Chassis, accel: Any) -> tuple[Any, Any]:
     """Return each axle's sliding speed per lateral acceleration, which is its time constant too."""
-    pace, share = ca.sqrt(car.speed**2 + _CREEP**2), chassis.front_weight_share
+    pace, share = ca.sqrt(car.speed**2 + SLIP_SPEED_FLOOR**2), chassis.front_weight_share
     angle = _clip(wheel_angle(car), -1.4, 1.4)
     front = car.lateral_speed + chassis.wheelbase * car.yaw_rate
     slips = (front * ca.cos(angle) - car.speed * ca.sin(angle)) / pace, car.lateral_speed / pace

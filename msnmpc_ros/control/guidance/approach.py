@@ -17,8 +17,8 @@ from msnmpc_ros.scalars import clamp
 
 _HEADING_ERROR = 0.25  # rad
 _MERGE_TIME = 1.0  # s for the distance to fall by a factor of e, at speed
-_SPEED_TIME = 0.6  # s, likewise for the speed
-_REACHES = 5.0  # such falls that a merge should have room for before the end
+_SPEED_TIME = 0.6  # s for the speed error to fall by a factor of e
+_REACHES = 5.0  # falls by a factor of e that a merge should have room for before the end
 _PATH_SAMPLES = 64
 
 
@@ -90,7 +90,7 @@ def _correction(left: float, heading_error: float, speed: float, limits: Limits)
 
 
 def _least_reach(limits: Limits) -> float:
-    """Return the way over which a slow car's distance falls by a factor of e."""
+    """Return the distance over which a slow car's lateral error falls by a factor of e."""
     return 0.8 / limits.curvature
 
 

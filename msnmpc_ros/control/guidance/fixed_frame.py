@@ -1,4 +1,4 @@
-"""Fixes a path in a frame that moves with the car to the ground, as of the path's stamp."""
+"""Takes a path in a frame that moves with the car, and fixes it to the ground as of its stamp."""
 
 import cmath
 import math
@@ -25,7 +25,7 @@ _MEMORY, _AHEAD_MAX = 30.0, 1.0  # s by which a stamp may lie behind or ahead of
 _POSES_MAX = 3000
 _LAYERS_MAX = 8  # grids and bounds, each of which may have a frame of its own
 _SPACING = _MEMORY / _POSES_MAX  # s
-_TREND = 0.1  # s of poses that are carried on to a stamp ahead of them
+_TREND = 0.1  # s of poses from which a later stamp is extrapolated
 
 
 class _Pose(NamedTuple):
@@ -33,7 +33,7 @@ class _Pose(NamedTuple):
     yaw: float = 0.0
 
     def carry(self, other: '_Pose') -> '_Pose':
-        """Return the pose that is `other` as seen from this one."""
+        """Compose this pose with `other`, which is given relative to it."""
         return _Pose(self.place + cmath.rect(1, self.yaw) * other.place, self.yaw + other.yaw)
 
     @property
@@ -45,7 +45,7 @@ _Trail = Sequence[tuple[float, _Pose]]
 
 
 class FixedFrameTransform:
-    """Keeps the odometry's recent poses, and finds out which frames ride on the car."""
+    """Keeps the odometry's recent poses, and finds out which frames move with the car."""
 
     def __init__(self, lookup: TransformLookup | None) -> None:
         self._lookup = lookup
@@ -79,16 +79,17 @@ class FixedFrameTransform:
         return self.path()
 
     def path(self) -> PathSource | None:
-        """The newest path, by what is now known of its frame."""
+        """Return the newest path, placed by what is now known of its frame."""
         if self._source is None:
             return None
         self._carried_then = set(self._mounts)
         return partial(self._fix, self._source, self._trail_then, dict(self._mounts), True)
 
     def fixed(self, source: PathSource) -> PathSource:
-        """Do the same for a line that comes with the paths, such as a lane's edge.
+        """Fix a line that comes with the paths, such as a lane's edge, in the same way.
 
-        Its frame may only later be found to ride on the car, so a later call can give more.
+        Its frame may only later be found to move with the car, so a later call can give another
+        result.
         """
         mounts = ChainMap(dict(self._mounts), self._mounts)
         return partial(self._fix, source, tuple(self._trail), mounts, False)
@@ -170,6 +171,7 @@ def _pose_at(trail: _Trail, stamp: float | None) -> _Pose:
     (start, first), (end, second) = trail[before], trail[after]
     share = (min(stamp, newest + _AHEAD_MAX) - start) / (end - start)
     turn = math.remainder(second.yaw - first.yaw, math.tau)
-    # Along the arc between the two, which a chord would miss when it is carried on.
+    # The pose is taken along the arc between the two, because extrapolating the chord would miss
+    # it.
     chord = share * (second.place - first.place) * cmath.rect(1, (share - 1) * turn / 2)
     return _Pose(first.place + chord, first.yaw + share * turn)

@@ -1,4 +1,4 @@
-"""Keeps the car's place on its route, and says where the route gives cause to stop."""
+"""Keeps the car's place on its route, and reports the route's reasons to stop."""
 
 import math
 from typing import NamedTuple
@@ -21,7 +21,7 @@ from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 _BRAKING_TIME = 1.0  # s: a car that is this near to the goal, and still rolls, has not missed it
 _ACROSS = 0.8  # rad
 _MERGE_ROOM = 8.0  # turning radii
-_ASKEW = math.radians(10)  # off the goal's heading, which deserves a warning
+_ASKEW = math.radians(10)  # A car that arrives this far off the goal's heading gets a warning.
 _CANNOT_REVERSE = 'the path goes on in reverse, and limits.speed_min is 0'
 
 
@@ -36,7 +36,7 @@ class Measured(NamedTuple):
 
 
 class Guide:
-    """All states are in the path's frame."""
+    """Follows the car along its route. All states are in the path's frame."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -75,7 +75,7 @@ class Guide:
         self._replaced = self._lead_in = None
 
     def restart_schedule(self) -> None:
-        """Have the timed reference begin again at the car, so that it has nothing to catch up."""
+        """Restart the timed reference at the car, so that the car has nothing to catch up."""
         self._schedule = None
 
     def update(
@@ -129,10 +129,10 @@ class Guide:
         return untimed_window(progress, config, pace)
 
     def _merges(self, progress: Progress) -> bool:
-        """Whether the car must first get onto the path, before a schedule can hold.
+        """Whether the car must first get onto the path, before it can keep to a schedule.
 
-        One that chases the schedule from across the path, or near its end, is still swinging
-        about when the reference stops, and a standing reference cannot pull it sideways.
+        A car that chases the schedule from across the path, or near its end, is still swinging
+        about when the reference stops, and a standing reference cannot correct it sideways.
         """
         is_across = self._schedule is None and abs(progress.heading_error) > _ACROSS
         is_late = progress.remaining * progress.leg.limits.curvature < _MERGE_ROOM

@@ -1,7 +1,7 @@
-"""Whether a replan near a cusp or the goal only repeats what the car is already doing.
+"""Tells whether a replan near a cusp or the goal only repeats what the car is already doing.
 
-The rest of a plan lacks what came just before it: the bend that the wheels are still turning
-for, or the last of the way to a cusp. Taking it over afresh would cost the heading at the goal.
+A replan lacks what came just before its start: the bend that the wheels are still turning for, or
+the last stretch to a cusp. Starting on it afresh would spoil the heading at the goal.
 """
 
 import math
@@ -13,14 +13,14 @@ from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.progress import Progress
 
 # All in wheelbases.
-_APPROACH = 8.0  # the last of a leg
+_APPROACH = 8.0  # the length of a leg's final stretch
 _NEAR_CUSP = 1.0  # within which the legs on its two sides are hard to tell apart
 _SAME_LINE, _SAME_END = 0.04, 0.005
 _SAMPLES = 32
 
 
 def ends_at(old: Progress, place: Array) -> bool:
-    """Whether the car is on the last of a leg that ends at `place`."""
+    """Whether the car is on the final stretch of a leg that ends at `place`."""
     wheelbase = old.leg.limits.wheelbase
     is_near = old.remaining < _APPROACH * wheelbase
     return is_near and math.dist(old.leg.curve.xy[-1], place) < _SAME_END * wheelbase
@@ -41,7 +41,7 @@ def repeats(old: Progress, new: Progress) -> bool:
 
 
 def goes_back_to_cusp(old: Progress, new: Progress) -> bool:
-    """Whether the new route still holds the last of the way to a cusp that the car has left."""
+    """Whether the new route still holds the final stretch to a cusp that the car has left."""
     wheelbase = old.leg.limits.wheelbase
     is_opposite = old.leg.direction != new.leg.direction and not new.is_last_leg
     return (

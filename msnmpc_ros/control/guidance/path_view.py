@@ -1,4 +1,4 @@
-"""How the car stands to the newest path, for whoever sent it."""
+"""Where the car is in relation to the newest path, for whoever sent that path."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from msnmpc_ros.reference.progress import Progress
 
 
 class PathView(NamedTuple):
-    """While `is_pending`, the rest is still of the path before."""
+    """While `is_pending`, the other fields still describe the previous path."""
 
     is_pending: bool
     destination: Destination

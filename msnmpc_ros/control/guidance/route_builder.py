@@ -20,7 +20,7 @@ _SHAPES_SPEEDS = ('limits.', 'reference.', 'actuator.speed_lag')
 
 
 class Destination(NamedTuple):
-    """What a path came to: a route, a single spot, or the reason that it is neither."""
+    """The result of building a path: a route, a single spot, or the reason why it is neither."""
 
     route: Route | None = None
     spot: Array | None = None

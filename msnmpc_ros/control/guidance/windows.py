@@ -1,4 +1,4 @@
-"""The stretch of reference for one solve. It is cut on the worker."""
+"""The stretch of the reference that one solve tracks. It is computed on the worker."""
 
 import copy
 import math
@@ -15,7 +15,7 @@ from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.pace import Pace
 from msnmpc_ros.scalars import clamp
 
-# Slower than the least, Gazebo takes much of the steering range for straight ahead.
+# Below the lower of these speeds, Gazebo takes much of the steering range for straight ahead.
 _CREEP_MIN, _CREEP = 0.02, 0.1  # m/s
 _CREEP_TURN = 0.004  # rad of heading that may be lost while the wheels turn
 

@@ -12,7 +12,7 @@ from msnmpc_ros.scalars import clamp, smoothing
 
 _USUAL_TIME = 0.5  # s over which the errors are averaged, to scale their difference
 _CHANNELS = 5  # that odometry usually has
-_STEP_MAX = 2.0  # the most evidence that one measurement gives, however wild it is
+_STEP_MAX = 2.0  # the most evidence that one measurement gives, even an outlier
 
 
 class Acceptance:
@@ -45,7 +45,7 @@ class Acceptance:
         """Take one step towards the hypothesis in the bank's row `best`, if it has earned that."""
         bank = self._estimator.bank
         needed = tuning.DISPROVED if is_told and not self.has_accepted else tuning.BETTER
-        # The first guess for a car that nobody has described has no claim to be kept.
+        # The default values for a car that nobody has described need no evidence to be replaced.
         is_better = self._evidence > needed or (is_early and not is_told)
         is_better &= bank.wirings[best] == bank.wirings[0]
         self._lasted = self._lasted + elapsed if is_better else 0.0

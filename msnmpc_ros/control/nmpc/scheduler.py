@@ -18,7 +18,7 @@ from msnmpc_ros.ocp.planner import MODELS, Planner
 
 
 class Scheduler:
-    """The timer's side. Nothing here waits for the worker."""
+    """The timer's side of planning. Nothing here waits for the worker."""
 
     def __init__(
         self, config: Config, worker: Worker, planner: Planner | None, counters: Counters
@@ -102,10 +102,10 @@ class Scheduler:
         self._worker.submit(partial(self._solver.solve, self._pending), now)
 
     def _lead(self, updates: bool) -> float:
-        """How far ahead to solve, from the predicted state, for the plan to be ready when due.
+        """Return how far ahead to solve, from a predicted state, so that the plan is ready in time.
 
-        With updates, S_0 makes up for the prediction. Without, a quick solve is better made from
-        the measured state, and sent as soon as it ends.
+        With sensitivity updates, S_0 corrects the error of that prediction. Without them, a quick
+        solve is better made from the measured state, and sent as soon as it ends.
         """
         if not updates and self._latency <= self._period / 2:
             return 0.0

@@ -59,7 +59,8 @@ class Solver:
         elif current is not None:
             x_ref, u_ref = current.x_ref[j:], current.u_ref[j:]
             corridor = current.corridor and current.corridor.shifted(j)
-            config = current.config  # a tail is only optimal for the problem that it is the tail of
+            # The tail of a plan is optimal only under the settings of that plan.
+            config = current.config
         if config is not self._configured:
             planner.configure(config)
             self._configured = config
@@ -67,7 +68,8 @@ class Solver:
         # The guess carries its gains, so that the solver starts from the updated control.
         guess = current.plan.shifted(j) if current else None
         started = time.perf_counter()
-        walls = {'corridor': corridor} if corridor else {}  # a user's planner may know of none
+        # A user's own planner may not take a corridor.
+        walls = {'corridor': corridor} if corridor else {}
         plan = planner.solve(x0, x_ref, u_ref, guess=guess, **walls)
         seconds = time.perf_counter() - started
         j0 = config.horizon.intervals - len(u_ref)

@@ -27,7 +27,7 @@ class TimedPlan:
     states: Array = field(init=False)
 
     def __post_init__(self) -> None:
-        # Taken apart on the worker, so that the timer finds everything at hand.
+        # The plan is unpacked here, on the worker, to save time on the timer.
         self.states, self._gains = self.plan.states, self.plan.gains
         self._rows: list[list[float]] = self.states.tolist()
         self._controls: list[list[float]] = self.plan.controls.tolist()
@@ -50,7 +50,7 @@ class TimedPlan:
         return _difference(state, self.nominal(now, stepper))
 
     def distance(self, deviation: Array) -> float:
-        """A deviation as one length: angles count at the front axle, speed over one interval."""
+        """Return a deviation as a length: angles at the front axle, and speed over one interval."""
         dx, wheelbase = deviation.tolist(), self._p[0]
         angle = max(abs(dx[YAW]), abs(dx[STEER]))
         return float(max(math.hypot(*dx[:2]), wheelbase * angle, self.step * abs(dx[SPEED])))

@@ -1,4 +1,4 @@
-"""The weights for one solve. The user's suit a middling speed; these suit the present one."""
+"""Adapts the user's weights, which suit a medium speed, to the speed of one solve."""
 
 import math
 
@@ -11,7 +11,8 @@ from msnmpc_ros.ocp.models.model import SPEED
 from msnmpc_ros.reference.speeds.limits import ramp_time
 from msnmpc_ros.scalars import clamp
 
-# Radians of the closed loop's own oscillation that the horizon sees. Under the first it weaves.
+# Radians of the closed loop's own oscillation that fit into the horizon. With fewer than the first,
+# the car weaves.
 _BLIND, _SIGHTED = 1.5, 3.5
 _RETURN = 0.8  # turning radii in which a crawling car's lateral error falls by a factor of e
 _SHORTEST = 0.02  # turning radii: a shorter horizon is taken to be this long
@@ -23,10 +24,12 @@ def scheduled(config: Config, speed: float, x_ref: Array) -> Config:
     weights, wheelbase = config.weights, config.vehicle.wheelbase
     steer_rate = weights.steer_rate
     if not config.vehicle.has_slip:
-        # Steering acts with the square of the speed, while real tyres answer no faster.
+        # The effect of steering grows with the square of the speed, but real tyres respond no
+        # faster.
         steer_rate += weights.lateral_jerk * (speed**2 / wheelbase) ** 2
     changes = {'weights.steer_rate': steer_rate} if steer_rate != weights.steer_rate else {}
-    if config.limits.lateral_jerk_max:  # or the plan would count on steering that the gate cuts
+    # Otherwise the plan would count on steering that the gate cuts.
+    if config.limits.lateral_jerk_max:
         fastest = Limits(config).rate_for(config.limits.lateral_jerk_max, speed)
         changes['limits.steer_rate_max'] = clamp(fastest, 0.001, config.limits.steer_rate_max)
     # The loop along the path oscillates at (position / accel) ** 0.25, which a ramp must follow.
@@ -50,7 +53,7 @@ def scheduled(config: Config, speed: float, x_ref: Array) -> Config:
             changes[f'weights.{name}'] = wanted**blindness * max(own, 1e-3 * wanted) ** (
                 1 - blindness
             )
-        # Or a car at full lock would speed up, to turn sooner.
+        # Without this, a car at full lock would speed up in order to turn sooner.
         stiffer = changes['weights.heading'] / (weights.heading or math.inf)
         changes['weights.speed'] = weights.speed * clamp(stiffer, 1.0, _STIFFER_MAX)
     return (

@@ -1,4 +1,4 @@
-"""Fixes a grid in the car's own frame to the ground, or its obstacles would ride along."""
+"""Fixes a grid in the car's own frame to the ground, so that its obstacles stay in place."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from msnmpc_ros.reference.walls.grid import Grid, checked_origin
 from msnmpc_ros.reference.waypoints import Waypoints
 
 
-def grounded(source: GridSource, fix: Callable[[PathSource], PathSource]) -> GridSource:
+def fixed_grid(source: GridSource, fix: Callable[[PathSource], PathSource]) -> GridSource:
     """Move the grid as `fix` moves its x axis. The work is left to whoever calls the result."""
 
     @cache

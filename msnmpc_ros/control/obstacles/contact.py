@@ -10,8 +10,9 @@ from msnmpc_ros.reference.geometry.polyline import running_sum
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.walls.walls import Body, Walls
 
-_HARMLESS = 0.5  # of the margin: the line itself always keeps this much
-_STEERING_SHARE = 0.75  # of the tightest bend: real cars steer up to a quarter less than declared
+_HARMLESS = 0.5  # share of the margin that the line itself always keeps
+# Real cars steer up to a quarter less than declared, so this share of the tightest bend counts.
+_STEERING_SHARE = 0.75
 _STEPS_MAX = 400
 
 
@@ -27,8 +28,8 @@ def first_contact(
     ahead = np.arange(0.0, max(reach, step), step)
     leg, side = progress.leg, np.sign(turned)
     x, y, yaw, _ = leg.sample(progress.s + ahead).T
-    # The steering that the line leaves over takes off the heading error, and too tight a line adds
-    # to it. For as long as that error lasts, it moves the car aside.
+    # The steering that the line leaves unused reduces the heading error, and a line that is too
+    # tight adds to it. While that error lasts, it moves the car sideways.
     spare = _STEERING_SHARE * leg.limits.curvature * step + side * np.diff(yaw)
     turns = side * np.maximum(abs(turned) - running_sum(spare), 0)
     offsets = aside + leg.direction * running_sum(step * np.sin(turns[1:]))

@@ -1,4 +1,4 @@
-"""A lane as the solver's soft constraint, and as the gap that it leaves the car."""
+"""Turns a lane into the solver's soft constraint, and measures the gaps that it leaves."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,12 +13,13 @@ from msnmpc_ros.ocp.models.model import YAW
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.walls.lane import Lane
 
-_WEIGHT = 30.0  # of weights.position. Much more makes a car with unknown delay weave by a wall
+# A multiple of weights.position. Much more makes a car with an unknown delay weave beside a wall.
+_WEIGHT = 30.0
 
 
 @dataclass(frozen=True)
 class WalledWindow:
-    """A window, and what gives the corridor beside its x_ref."""
+    """A window, with the function that gives the corridor beside its x_ref."""
 
     window: Window
     corridor: Callable[[Array], Corridor | None]
@@ -37,8 +38,8 @@ class LaneAhead(NamedTuple):
     def corridor(self, position_weight: float, x_ref: Array) -> Corridor | None:
         """Return the walls beside a reference, if any.
 
-        They give way to the line itself. To a reference that begins outside them they give way
-        until it has come in, but they do not follow one that leads out.
+        The corridor is widened to hold the line itself. It is also widened for a reference that
+        begins outside it, until that has come in, but not for one that leads out.
         """
         lane, (index, offsets) = self.lane, self._beside(x_ref)
         right, left = lane.limits.right[index], lane.limits.left[index]

@@ -33,8 +33,11 @@ class Request(NamedTuple):
     reaction: float  # s
 
 
-class Survey(NamedTuple):
-    """`clear` is None where a layer was refused, or where one of `frames` had no pose."""
+class CorridorResult(NamedTuple):
+    """The route that is clear of the walls, as planned for one request.
+
+    `clear` is None where a layer was refused, or where one of `frames` had no pose.
+    """
 
     request: Request
     frames: Mapping[str, str]  # of the layers that are in another frame than the path
@@ -59,16 +62,16 @@ class CorridorPlanner:
         self._geometry, self._of_widths = 0, NO_WALLS
         self._last: ClearRoute | None = None
 
-    def survey(self, request: Request) -> Survey:
+    def plan(self, request: Request) -> CorridorResult:
         try:
             layers = {name: self._read(name, request) for name in request.layers}
             self._take_path(request)
         except InputError as error:
-            return Survey(request, {}, str(error))
+            return CorridorResult(request, {}, str(error))
         own = ('', request.frame.lstrip('/'))
         frames = {name: layer.frame for name, layer in layers.items() if layer.frame not in own}
         if not set(frames.values()) <= set(request.poses):
-            return Survey(request, frames)
+            return CorridorResult(request, frames)
         placed = [
             layer.content.placed(request.poses[layer.frame]) if name in frames else layer.content
             for name, layer in layers.items()
@@ -88,7 +91,7 @@ class CorridorPlanner:
             for layer in layers.values()
             if layer.moves >= moves and isinstance(layer.content, WallCells)
         ]
-        return Survey(request, frames, '', self._last, walls, min(sights, default=math.inf))
+        return CorridorResult(request, frames, '', self._last, walls, min(sights, default=math.inf))
 
     def _take_path(self, request: Request) -> None:
         route, geometry = request.destination.route, request.destination.geometry
@@ -104,7 +107,7 @@ class CorridorPlanner:
     def _read(self, name: str, request: Request) -> _Layer:
         source, old = request.layers[name], self._layers.get(name)
         try:
-            # A layer in another frame may turn out to ride on the car, and is then placed anew.
+            # A layer in another frame may turn out to move with the car, and is then placed anew.
             if old is None or old.source is not source or old.frame in request.poses:
                 given = source() if callable(source) else source
                 if old is None or old.source is not source or given.frame.lstrip('/') != old.frame:

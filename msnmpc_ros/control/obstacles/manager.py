@@ -19,9 +19,9 @@ from msnmpc_ros.control.obstacles.corridor import LaneAhead, WalledWindow
 from msnmpc_ros.control.obstacles.corridor_planner import (
     BOUNDS,
     CorridorPlanner,
+    CorridorResult,
     GridSource,
     Request,
-    Survey,
 )
 from msnmpc_ros.control.sensing.frames import checked_transform
 from msnmpc_ros.control.sensing.motion import AT_REST
@@ -36,15 +36,17 @@ from msnmpc_ros.reference.walls.walls import Body, Walls
 from msnmpc_ros.scalars import clamp
 
 _MAP_IS_OLD = Decision(Mode.STOPPING, Cause.MAP_STALE, 'the map is out of date')
-_REACTION = 0.1  # s from a new line to the first plan on it; the survey's own time is added
+# The seconds from a new line to the first plan on it. The corridor planner's own time is added.
+_REACTION = 0.1
 _LATENCY_MAX = 0.5  # s
 _SIGHT_REACTION = 0.3  # s from the making of a grid to full braking; the wait for it is added
 _RAMP = 0.4  # s that a stop in a bend loses while its braking builds up
 _GRID_PERIODS = (0.1, 1.0)  # s: the least wait for a grid that is allowed for, and the longest
-_PERIOD_MEMORY = 0.8  # of a long wait that still counts one grid later
-_SIGHT_BRAKING = 0.8  # of the hardest braking
+_PERIOD_MEMORY = 0.8  # share of a long wait that still counts one grid later
+_SIGHT_BRAKING = 0.8  # as a share of the hardest braking
 _SIGHT_SPEED_MIN = 0.3  # m/s, so that a grid smaller than the car does not hold it for ever
-_SIGHT_USED_MAX = 0.5  # of a moving grid's reach: a car that has driven further needs a new one
+# A car that has driven more than this share of a moving grid's reach needs a new grid.
+_SIGHT_USED_MAX = 0.5
 _DRIFT = 0.05  # widths by which the walls may move against the path before the line is made anew
 _ORIGIN = (0.0, 0.0, 0.0)
 
@@ -76,13 +78,13 @@ class ObstacleManager:
         self._layers: dict[str, GridSource | PathSource] = {}
         self._given: Destination | None = None  # the newest path, where it is one to clear
         self._pending: Request | None = None  # None also where its result is no longer wanted
-        self._newest: Survey | None = None
+        self._newest: CorridorResult | None = None
         self._poses: dict[str, Pose] = {}
         self._latency, self._grid_came_at, self._has_new_grid = 0.0, -math.inf, False
         self._grid_period = _GRID_PERIODS[0]
         self._contact: tuple[float, Array] | None = None
         self._grid_came_near: Array | None = None  # where the car was, in the odometry's frame
-        self._survey: Survey | None = None  # the one that the guide's route is from
+        self._in_use: CorridorResult | None = None  # the one that the guide's route is from
         self._trouble: Decision | None = None  # why the walls are not known
         self.configure(config)
 
@@ -98,7 +100,7 @@ class ObstacleManager:
     @property
     def is_busy(self) -> bool:
         """Whether the newest path is being held back."""
-        used = self._survey.request.destination if self._survey else None
+        used = self._in_use.request.destination if self._in_use else None
         return self._given is not None and used is not self._given
 
     def review(
@@ -119,7 +121,7 @@ class ObstacleManager:
             self._grid_came_at, self._has_new_grid = now, False
             self._grid_came_near = None if state is None else state[:2].copy()
         if path is not None and path.route is None:
-            self._given = self._pending = self._survey = self._trouble = self._contact = None
+            self._given = self._pending = self._in_use = self._trouble = self._contact = None
             return path
         if path is not None and path is not self._given:
             self._given, self._is_outdated = path, True
@@ -136,18 +138,18 @@ class ObstacleManager:
         return route
 
     def pace(self) -> Pace:
-        """What the walls allow: a stop before a blockage, and no more speed than the sight."""
-        survey, progress = self._survey, self._guide.progress
-        if survey is None or progress is None:
+        """Return the walls' speed limits: a stop before a blockage, and the sensor's range."""
+        result, progress = self._in_use, self._guide.progress
+        if result is None or progress is None:
             return FULL_PACE
-        if not survey.walls:
+        if not result.walls:
             text = 'obstacles.enabled is set, but no map or bound has come: nothing is avoided'
             self._warn(Cause.NO_MAP, text)
         pace = FULL_PACE
         if blockage := self._blockage():
             pace = Pace(stop_at=progress.travelled + blockage[0])
-        if survey.walls.grids:
-            pace &= self._within_sight(survey.sight, progress.leg)
+        if result.walls.grids:
+            pace &= self._within_sight(result.sight, progress.leg)
         return pace
 
     @property
@@ -170,7 +172,7 @@ class ObstacleManager:
         return Pace(speed_max=safe)
 
     def decide(self, state: Array | None, on_route: Decision | None) -> Decision | None:
-        """Add the walls' causes to stop to that of the route: not knowing them, and a blockage."""
+        """Add the walls' reasons to stop to that of the route: unknown walls, and a blockage."""
         if self._trouble or on_route or state is None:
             return self._trouble or on_route
         speed = abs(state.item(SPEED))
@@ -180,7 +182,8 @@ class ObstacleManager:
         if blockage is not None and blockage[0] <= self._body.length / 4:
             text, (x, y) = 'the way is blocked', blockage[1]
         elif self._contact is not None:
-            # Slowing the reference would not do: the optimiser speeds up to regain its heading.
+            # Slowing the reference would not be enough, because the optimiser speeds up to regain
+            # its heading.
             text, (x, y) = 'the way is blocked for a car so far off its line', self._contact[1]
         else:
             return None
@@ -196,36 +199,36 @@ class ObstacleManager:
     @property
     def view(self) -> WallView | None:
         """The lane from the car's place on, where there are walls."""
-        survey, progress = self._survey, self._guide.progress
-        if survey is None or survey.clear is None or progress is None or not survey.walls:
+        result, progress = self._in_use, self._guide.progress
+        if result is None or result.clear is None or progress is None or not result.walls:
             return None
         leg = progress.leg_index
-        s = survey.clear.given_s(leg, progress.s)
-        ahead = LaneAhead(survey.clear.lanes[leg], s, progress.leg.direction)
-        return WallView(survey.request.frame, ahead, survey.walls)
+        s = result.clear.given_s(leg, progress.s)
+        ahead = LaneAhead(result.clear.lanes[leg], s, progress.leg.direction)
+        return WallView(result.request.frame, ahead, result.walls)
 
     def _find_contact(self, speed: float) -> tuple[float, Array] | None:
         """Return the wall that a car off its line would touch, if it has only just room to stop."""
-        survey, progress = self._survey, self._guide.progress
-        if survey is None or progress is None:
+        result, progress = self._in_use, self._guide.progress
+        if result is None or progress is None:
             return None
         braking = speed**2 / (2 * _SIGHT_BRAKING * progress.leg.limits.decel_hard)
         reach = braking + speed * (self._reaction + _RAMP) + self._body.margin
         if blockage := self._blockage():  # the line leads into that wall, and the pace stops for it
             reach = min(reach, blockage[0])
-        return first_contact(progress, reach, self._body, survey.walls)
+        return first_contact(progress, reach, self._body, result.walls)
 
     def _blockage(self) -> tuple[float, Array] | None:
         """Return how far the car may drive, and the place of what blocks it."""
-        survey, progress = self._survey, self._guide.progress
-        if survey is None or survey.clear is None or progress is None:
+        result, progress = self._in_use, self._guide.progress
+        if result is None or result.clear is None or progress is None:
             return None
-        found = survey.clear.next_blockage(progress.leg_index, progress.s)
+        found = result.clear.next_blockage(progress.leg_index, progress.s)
         # A turning radius short of it, the car can still steer round what is left of it later.
         return found and (found[0] - 1 / progress.leg.limits.curvature, found[1])
 
     def _ask(self, now: float, state: Array, odom_frame: str) -> None:
-        """Look up the transforms, and start a survey if the last one no longer holds."""
+        """Look up the transforms, and plan the corridor again if the last one no longer holds."""
         assert self._given is not None
         frame = self._given.frame or odom_frame
         odometry = self._pose(now, frame, odom_frame, 'odometry')
@@ -255,7 +258,7 @@ class ObstacleManager:
             _REACTION + self._latency,
         )
         self._is_outdated = False
-        self._worker.submit(partial(self._planner.survey, self._pending), now)
+        self._worker.submit(partial(self._planner.plan, self._pending), now)
 
     def _collect(self, now: float) -> Destination | None:
         done = self._worker.poll(now)
@@ -263,18 +266,20 @@ class ObstacleManager:
             return None
         request = self._pending
         self._latency = min(done.latency, _LATENCY_MAX)
-        survey: Survey = done.value or Survey(request, {}, f'internal error: {done.error!r}')
-        self._newest, before = survey, self._survey
-        if survey.clear is None:
+        result: CorridorResult = done.value or CorridorResult(
+            request, {}, f'internal error: {done.error!r}'
+        )
+        self._newest, before = result, self._in_use
+        if result.clear is None:
             return None
-        self._survey = survey
-        followed, route = self._guide.destination, survey.clear.route
-        if before and followed and followed.route is route and not _is_blocked(before, survey):
+        self._in_use = result
+        followed, route = self._guide.destination, result.clear.route
+        if before and followed and followed.route is route and not _is_blocked(before, result):
             return None
         return request.destination._replace(route=route)
 
     def _has_changed(self, state: Array) -> bool:
-        """Whether the last survey is spoilt by the car's motion, or by that of a frame."""
+        """Whether the car or a frame has moved so far that the last corridor no longer holds."""
         newest, progress, body = self._newest, self._guide.progress, self._body
         if newest is None or newest.problem:
             return False
@@ -294,7 +299,7 @@ class ObstacleManager:
         return moved > body.length and self._needs_second_look(progress, abs(state.item(SPEED)))
 
     def _needs_second_look(self, progress: Progress, speed: float) -> bool:
-        """A car may have left its line, or may by now be slow enough to swerve."""
+        """Whether the car may have left its line, or may now be slow enough to swerve."""
         blockage, braking = self._blockage(), speed**2 / (2 * progress.leg.limits.decel)
         is_braking = blockage is not None and blockage[0] < braking + self._body.length
         return is_braking or progress.distance > self._body.width
@@ -307,18 +312,18 @@ class ObstacleManager:
             if self._grid_came_at == -math.inf:
                 return Decision(Mode.WAITING, Cause.NO_MAP, 'no map yet', is_fault=False)
             return _MAP_IS_OLD._replace(detail='older than obstacles.timeout')
-        if self._survey is None or self._waits_for_layer(self._survey, state):
+        if self._in_use is None or self._waits_for_layer(self._in_use, state):
             text = 'the path is being checked for walls'
             return Decision(Mode.WAITING, Cause.STARTING, text, is_fault=False)
         driven = 0.0 if self._grid_came_near is None else math.dist(state[:2], self._grid_came_near)
-        reach = self._survey.sight
+        reach = self._in_use.sight
         if reach < math.inf and driven > _SIGHT_USED_MAX * min(reach, self._sensor_range):
             return _MAP_IS_OLD._replace(detail='the costmap no longer moves with the car')
         return None
 
-    def _waits_for_layer(self, survey: Survey, state: Array) -> bool:
+    def _waits_for_layer(self, result: CorridorResult, state: Array) -> bool:
         """A car at rest does not set off while a first map, which may be large, is being read."""
-        is_unread = not self._layers.keys() <= survey.request.layers.keys()
+        is_unread = not self._layers.keys() <= result.request.layers.keys()
         return is_unread and abs(state.item(SPEED)) < AT_REST
 
     def _pose(self, now: float, path_frame: str, frame: str, of: str) -> Pose:
@@ -335,8 +340,8 @@ class ObstacleManager:
         return found.x, found.y, found.yaw
 
 
-def _is_blocked(*surveys: Survey) -> bool:
-    return any(lane.blockages for survey in surveys if survey.clear for lane in survey.clear.lanes)
+def _is_blocked(*results: CorridorResult) -> bool:
+    return any(lane.blockages for result in results if result.clear for lane in result.clear.lanes)
 
 
 def _placed(point: Array, frame: Pose) -> Array:

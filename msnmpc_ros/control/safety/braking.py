@@ -15,7 +15,8 @@ from msnmpc_ros.scalars import clamp
 _RUNOUT_POINTS = 120
 _STEER_TIME = 0.05  # s to close a gap in the angle
 _REACH_TIME = 0.4  # s of driving over which an error is taken back
-_ROLLING = 0.5  # m/s; below it a slip angle means nothing
+_STEERING_SPEED_MIN = 0.05  # m/s; below it the wheels stay as they are
+_SLIP_SPEED_MIN = 0.5  # m/s; below it a slip angle means nothing
 
 
 class BrakingSteer:
@@ -25,7 +26,7 @@ class BrakingSteer:
         self.pose_is_trusted = True  # false once the pose has jumped away from the plan's
         self._plan: TimedPlan | None = None
         self._progress: Progress | None = None
-        self.curvature = 0.0  # of the line that is being steered, its size
+        self.curvature = 0.0  # the magnitude of the curvature of the line that is being steered
         self._time = self._s = 0.0
         self._points: list[list[float]] = []
         self._lengths: list[float] = []
@@ -39,7 +40,7 @@ class BrakingSteer:
         """The steering rate that keeps a braking car on course."""
         x, y, yaw, speed, steer = state[:5].tolist()
         self.curvature = 0.0
-        if self._plan is None or abs(speed) < 0.05:
+        if self._plan is None or abs(speed) < _STEERING_SPEED_MIN:
             return 0.0
         if not self._points:
             self._lay_course(self._plan, speed)
@@ -52,7 +53,7 @@ class BrakingSteer:
         cos, sin, direction = math.cos(course_yaw), math.sin(course_yaw), math.copysign(1, speed)
         left = (y - course_y) * cos - (x - course_x) * sin
         along = direction * ((x - course_x) * cos + (y - course_y) * sin)
-        slips = len(state) > YAW_RATE and abs(speed) > _ROLLING
+        slips = len(state) > YAW_RATE and abs(speed) > _SLIP_SPEED_MIN
         slip = math.atan(state.item(LATERAL_SPEED) / speed) if slips else 0.0
         heading = math.remainder(yaw + slip - course_yaw, math.tau)
         reach = max(2 * wheelbase, _REACH_TIME * abs(speed))
@@ -90,7 +91,7 @@ def _line_of(plan: TimedPlan) -> Array:
     states = plan.states
     points = states[:, [X, Y, YAW, STEER]]
     if states.shape[1] > YAW_RATE:
-        rolling = np.abs(states[:, SPEED]) > _ROLLING
+        rolling = np.abs(states[:, SPEED]) > _SLIP_SPEED_MIN
         speed = np.where(rolling, states[:, SPEED], np.inf)
         points[:, 2] += np.arctan(states[:, LATERAL_SPEED] / speed)
         bend = np.gradient(points[:, 2], plan.step) / speed

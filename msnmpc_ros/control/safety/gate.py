@@ -33,7 +33,7 @@ _STEERING_SHARE = 0.88  # of the lateral limit: the rest is for a car that steer
 
 
 class Gate:
-    """`now` must not jump. A stop is an allowed speed of zero."""
+    """Limits every command. `now` must not jump. A stop is an allowed speed of zero."""
 
     def __init__(self, config: Config) -> None:
         self.sent = Command(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -260,5 +260,5 @@ class _Recent:
 
 
 def _within(value: float, low: float, high: float) -> float:
-    """A value that is not a number counts as zero."""
+    """Clamp a value. One that is not a number counts as zero."""
     return clamp(value if math.isfinite(value) else 0.0, low, high) + 0.0

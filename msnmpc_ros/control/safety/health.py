@@ -15,8 +15,8 @@ from msnmpc_ros.scalars import clamp
 
 _HELD_AFTER = 1.0  # s at rest under a plan that drives off
 _UNKNOWN_LATENESS = 1.0  # s more, for a drive whose delay, lag and dead band nobody has declared
-_OUTSIDE = 0.005  # share of a limit's range that passes for noise
-_MOMENT = 0.7  # s for which the gate may act without a word
+_OUTSIDE = 0.005  # share of a limit's range that is put down to noise
+_MOMENT = 0.7  # s for which the gate may limit the commands without a warning
 _NOTICEABLE = 0.01  # share of a command's range by which the gate must change it to count
 
 _GATE_WARNINGS = {
@@ -47,7 +47,7 @@ class HealthWatch:
     def watch_limits(self, state: Array, is_direction_proven: bool) -> None:
         limits = self._limits
         speed, margin = state.item(SPEED), AT_REST + _OUTSIDE * limits.speed_max
-        # Until the car has gone the right way, a slope or miswired odometry is likelier.
+        # Until the car has gone the right way, a slope or miswired odometry is the likelier cause.
         is_below = speed < limits.speed_min - margin and is_direction_proven
         if is_below or speed > limits.speed_max + margin:
             text = 'the speed is outside limits.speed_min and limits.speed_max'

@@ -1,4 +1,4 @@
-"""Drives on the optimiser's plans while nothing speaks against it, and otherwise stops the car."""
+"""Drives on the optimiser's plans, and plans the stop when the controller decides on one."""
 
 import copy
 import math
@@ -44,7 +44,7 @@ class StopPlanner:
         self._is_stopping = True
 
     def configure(self, config: Config) -> None:
-        """Take the user's limits and friction; what is learnt of the friction may flatter it."""
+        """Take the declared limits and friction. The learnt friction may be too high for a stop."""
         self._config, self._limits = config, Limits(config)
         self._traction.configure(config)
 
@@ -137,7 +137,7 @@ def _bend_ahead(course: Progress, seen: Motion) -> float:
 
 
 def _braking_left(state: Array, config: Config, is_steady: bool, curvature: float = 0.0) -> float:
-    """In the bend that the car is turning, or in one of `curvature` if that is tighter."""
+    """Return the braking that the grip leaves in the car's bend, or in `curvature` if tighter."""
     speed = state.item(SPEED)
     turning = math.tan(state.item(STEER)) / config.vehicle.wheelbase
     if len(state) > YAW_RATE:

@@ -1,4 +1,4 @@
-"""The controller's mode, its reason and its warnings, each told to the log once."""
+"""The controller's mode, its reason and its warnings, each of which is logged once."""
 
 import math
 from collections import deque

@@ -8,9 +8,9 @@ from msnmpc_ros.control.sensing.motion import Motion
 from msnmpc_ros.scalars import clamp
 
 _GENTLE_BEND = 0.6  # m/s^2: with less, locked wheels would not take the car far off its line
-_BUILD_UP = 0.5  # m/s^3 by which a road car's braking goes beyond what the reference asks for
+_BUILD_UP = 0.5  # m/s^3 at which a road car's braking builds up beyond what the reference asks for
 _LOAD_TRANSFER = 1.6  # factor by which hard braking raises the rear tyres' slip on a dry road
-_SLIDE = 0.12  # m/s of sideways speed beyond that, and beyond the noise, which are a slide
+_SLIDE = 0.12  # m/s of sideways speed, beyond that slip and the noise, that count as a slide
 _EASING = 0.6  # share of the braking that is left after a slide
 
 

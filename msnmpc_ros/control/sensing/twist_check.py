@@ -1,4 +1,4 @@
-"""Holds the odometry's twist against its poses. Where they disagree, the poses are right."""
+"""Checks the odometry's twist against its poses. Where they disagree, the poses are used."""
 
 import cmath
 import math
@@ -7,7 +7,7 @@ from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.scalars import clamp, smoothing
 
 _SKEW = 0.3  # s by which a twist may lead or trail its pose
-_SCALE_ERROR = 0.15  # of a speed that is still worth using
+_SCALE_ERROR = 0.15  # the largest relative error of a speed that is still used
 _PATIENCE = 0.08  # s
 _REFUTED = 0.5  # s for which the world's frame has failed to explain the twist
 _TURN_SPAN, _TURN_MEMORY = 0.4, 4.0  # s: over which a turn is summed, and turns are compared
@@ -46,7 +46,7 @@ class SpeedCheck:
     def fault(self) -> str:
         if self._fault or self.sign > 0:
             return self._fault
-        # Heading along -x, the two look the same.
+        # For a car that heads along -x, the two faults look the same.
         return _WRONG_SIGN + (", or its twist is in the world's frame" * self._may_be_world)
 
     @property
@@ -73,7 +73,7 @@ class SpeedCheck:
         self._jitter += 0.1 * (abs(miss - self._miss) - self._jitter)
         self._miss = miss
 
-        # Slow motion needs a longer look.
+        # Slow motion must be watched for longer.
         pace = max(abs(twist), abs(self._moved) / (self._span + 0.5), 1e-3)
         kept = math.exp(-elapsed / clamp(8 * self._noticeable / pace, 0.5, 5.0))
         self._moved, self._span = kept * self._moved + along, kept * self._span + elapsed

@@ -41,8 +41,7 @@ class ProgramSource:
         return _FUNCTION.format(f'stage_{stage.__name__}', _ROW, '\n'.join(block.lines))
 
     def _in_lanes(self, step: InLanes) -> str:
-        """Write the outer stages for a register's worth of rows, and the middle one for each row.
-        """
+        """Write the outer stages for a group of rows, and the middle one for each row."""
         block = Block(strides={'row': self._width})
         self._write(block, step.before)
         between = f'stage_{step.between.__name__}(top, row + count * {self._width})'

@@ -13,6 +13,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.ocp.models.model import (
+    SLIP_SPEED_FLOOR,
     INTEGRATORS,
     LATERAL_SPEED,
     SPEED,
@@ -23,7 +24,6 @@ from msnmpc_ros.ocp.models.model import (
 )
 from msnmpc_ros.units import GRAVITY
 
-_CREEP = 0.2  # m/s: slip angles are taken against at least this speed
 _GAMMA = 1 - math.sqrt(0.5)
 _GRIP_USED_MAX = 0.95  # a steady state needs a force below the tyre's limit
 
@@ -89,8 +89,7 @@ class DynamicModel(Model):
         return np.append(state, (0.0, yaw_rate))
 
     def complete_reference(self, x_ref: Array, u_ref: Array, config: Config) -> tuple[Array, Array]:
-        """Use the steady state of each bend: the rear axle follows the line, and the body turns in.
-        """
+        """Use each bend's steady state: the rear axle follows the line, the body turns in."""
         car, h = self.parameters(config), config.horizon.step
         speed, turn = x_ref[:, SPEED], np.tan(x_ref[:, STEER])
         used = speed * np.abs(speed) * turn / (car.wheelbase * car.friction * GRAVITY)
@@ -131,7 +130,7 @@ def _tyre_damping(car: Vehicle, s: Any, lateral: Any, accel: Any) -> list[Any]:
     """Return each axle's side force divided by its sideways sliding speed, which it resists."""
     speed, steer, front_speed = s[0], s[1], lateral[0] + car.wheelbase * lateral[1]
     sliding = (front_speed * ca.cos(steer) - speed * ca.sin(steer), lateral[0])
-    slowness = 1 / ca.sqrt(speed * speed + _CREEP**2)
+    slowness = 1 / ca.sqrt(speed * speed + SLIP_SPEED_FLOOR**2)
     stiffness = (car.cornering_stiffness_front, car.cornering_stiffness_rear)
     damping = []
     for axle in range(2):

@@ -12,6 +12,7 @@ POSE = 3  # the states up to the yaw
 # Control i is the rate of state INTEGRATORS[i], in every model. These are the bounded states.
 INTEGRATORS = [SPEED, STEER]
 CONTROLS = 2
+SLIP_SPEED_FLOOR = 0.2  # m/s: slip angles are taken against at least this speed
 
 
 class Model(ABC):

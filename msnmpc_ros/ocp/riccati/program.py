@@ -104,8 +104,7 @@ class _Stages:
         top.assign(barrier=0, wall_cost=0, index=0)
 
     def guessed_control(self, top: Scope, here: Scope, after: Scope) -> None:
-        """Carry the guess over to the new start by its gains, and use the reference past its end.
-        """
+        """Carry the guess to the new start by its gains, and use the reference after it."""
         deviation = here.x - (here.state - riccati.origin(top))
         deviation[YAW] -= math.tau * ca.floor(deviation[YAW] / math.tau + 0.5)
         guessed = here.control + riccati.gain(here) @ deviation

@@ -7,8 +7,8 @@ from msnmpc_ros.ocp.corridor import overshoots
 from msnmpc_ros.ocp.models.model import POSE, YAW
 from msnmpc_ros.ocp.riccati.recursion import origin, packed
 
-# m. The Hessian is discontinuous at a bound, so the gains are not derivatives when an end of the
-# body is this near to one.
+# The Hessian is discontinuous at a bound, so the gains are not derivatives when an end of the body
+# is within this many m of one.
 _ON_THE_BOUND = 1e-9
 
 

@@ -117,8 +117,7 @@ class _Contents:
                     self.paths[topic] = content
 
     def in_root_frame(self, received: Array, poses: Array, frame: str) -> tuple[Array, str]:
-        """Transform poses up the tf tree as far as `map`, each by the newest transform at its time.
-        """
+        """Transform poses up the tf tree to `map`, each by the newest transform at its time."""
         passed = {'map'}
         while frame in self._parents and frame not in passed:
             passed.add(frame)

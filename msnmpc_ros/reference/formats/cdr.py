@@ -101,8 +101,7 @@ class Cdr:
         return self._doubles[offsets[:, None] // 8 + np.arange(width)].astype(float)
 
     def seconds(self, offsets: Array) -> Array:
-        """Return stamps or durations in seconds from the first one, so that no precision is lost.
-        """
+        """Return stamps or durations in seconds from the first, to keep their precision."""
         sec = self.words(offsets).astype(np.int32).astype(np.int64)
         nanoseconds = sec * 10**9 + self.words(offsets + 4).astype(np.int64)
         return (nanoseconds - nanoseconds[:1]) * 1e-9

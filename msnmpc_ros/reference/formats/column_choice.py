@@ -105,8 +105,7 @@ def refuse_absurd_guess(sheet: Sheet, first: int, car_length: float) -> None:
 
 
 def _starts_with_rotation(values: Array) -> bool:
-    """Whether the rows begin with a quaternion or a pose matrix, recognised by their unit length.
-    """
+    """Whether the rows begin with a quaternion or a pose matrix, by their unit length."""
 
     def is_unit(count: int) -> bool:
         with np.errstate(all='ignore'):

@@ -117,8 +117,7 @@ def _likeliest(sheets: Sequence[NumberSheet]) -> NumberSheet:
 
 
 def _picked(sheets: Sequence[NumberSheet], default: NumberSheet, wanted: str) -> NumberSheet:
-    """Return the line that `wanted` gives by name, number or part of a name, and list the others.
-    """
+    """Return the line whose name or number matches `wanted`, and list the others."""
     listed = ', '.join(
         f'{number} {sheet.title[:60]!r} ({len(sheet)} points)'
         for number, sheet in enumerate(sheets[:_LISTED_MAX], 1)

@@ -16,8 +16,8 @@ from msnmpc_ros.reference.formats.sheet import Extras, NumberSheet, number
 _LINE_DEPTHS = {'LineString': 0, 'MultiPoint': 0, 'MultiLineString': 1, 'Polygon': 1}
 _LINE_DEPTHS['MultiPolygon'] = 2
 _COLLECTIONS = {'FeatureCollection': 'features', 'GeometryCollection': 'geometries'}
-# m. Nav2's tools label a map's own metres as Web Mercator. True Web Mercator coordinates this near
-# the origin would lie in open sea.
+# Nav2's tools label a map's own metres as Web Mercator. True Web Mercator coordinates within this
+# many m of the origin would lie in open sea.
 _LOCAL_MAX = 1e4
 
 Feature = tuple[dict[str, Any], dict[str, Any]]  # properties, geometry

@@ -233,8 +233,7 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
 
 
 def _aligned(names: list[str], rows: list[str], separator: str) -> list[str]:
-    """Align the names with the columns: R and pandas may leave the index column out of the header.
-    """
+    """Align the names with the columns: R and pandas may not name the index column."""
     head = [_trimmed(_split(row, separator)) for row in rows[:50]]
     if names and len(head) > 1 and all(len(cells) == len(names) + 1 for cells in head):
         index = [cells[0] for cells in head]

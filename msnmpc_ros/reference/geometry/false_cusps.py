@@ -8,8 +8,8 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.units import GRAVITY
 
-_REST_SPEED = 0.1  # m/s; what a satellite receiver reports at rest
-_REST_SHARE = 0.05  # of the top speed, for a slow drive
+_DRIFT_SPEED = 0.1  # m/s; what a satellite receiver reports at rest
+_DRIFT_SHARE = 0.05  # of the top speed, for a slow drive
 _DRIFT_MAX = 2.0  # m; a longer stretch with zero speeds comes from a planner, and is kept
 _DRIFT_TURN = 1.0  # rad; a car that creeps does not turn so much at one point
 _GOAL_POINTS_MAX = 4  # up to this many points at rest are a planner's goal; a logger writes more
@@ -26,7 +26,7 @@ def drifting(xy: Array, speeds: Array, wheelbase: float) -> Array:
     One point of each stop is kept. Points that the drift has left behind are marked too.
     """
     pace, marked = np.abs(speeds), np.zeros(len(xy), bool)
-    rest = min(_REST_SPEED, _REST_SHARE * pace.max())
+    rest = min(_DRIFT_SPEED, _DRIFT_SHARE * pace.max())
     is_kink = np.abs(polyline.turns(xy)) > _DRIFT_TURN
     station = polyline.stations(xy)
     # Noise may lift a speed or two over the threshold in the middle of a stop.
@@ -65,8 +65,7 @@ def drifting(xy: Array, speeds: Array, wheelbase: float) -> Array:
 
 
 def late(xy: Array, speeds: Array, cusps: list[int]) -> Array:
-    """Mark the few late samples after each cusp at which the car was too fast to have turned back.
-    """
+    """Mark the late samples after each cusp at which the car was too fast to turn back."""
     marked = np.zeros(len(xy), bool)
     bounds = [0, *cusps[:_PLACES_MAX], len(xy) - 1]
 

@@ -38,9 +38,7 @@ def misfits(curve: Curve, rows: Array, pose: tuple[float, float, float], wheelba
 
 
 class Locator:
-    """Keeps a bounding circle for each block of rows, so that only blocks near the car are
-    searched.
-    """
+    """Keeps a circle around each block of rows, to search only the blocks near the car."""
 
     def __init__(self, curves: tuple[Curve, ...], wheelbase: float) -> None:
         self._curves, self.wheelbase = curves, wheelbase

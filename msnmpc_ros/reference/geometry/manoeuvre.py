@@ -8,7 +8,7 @@ from msnmpc_ros.reference.waypoints import Waypoints
 
 _ALONG = 0.95  # cosine of the angle within which a step lies along its headings
 _EXACT = 0.0005  # wheelbases by which a planner's step may miss its headings
-# share of the steps that must be so exact; a step in which the curvature changes is not
+# This share of the steps must be so exact. A step in which the curvature changes is not.
 _EXACT_SHARE = 0.7
 _STEP_MAX = 1.0  # wheelbases; points further apart do not sample a bend
 _SLOPE = 0.004  # rad by which smoothing may turn the line at an end that is kept

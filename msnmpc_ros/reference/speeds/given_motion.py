@@ -8,7 +8,7 @@ from msnmpc_ros.units import GRAVITY
 
 _STAMP_STEP_MIN = 0.002  # s; stamps taken from the clock in a loop are closer than this
 _SCHEDULE_SPEEDS = (0.01, 150.0)  # m/s, on average
-_STANDSTILL = 0.05  # m/s
+_GIVEN_SPEED_MIN = 0.05  # m/s; a smaller speed in a path is read as zero
 _ZERO = 0.01  # m/s
 
 
@@ -35,7 +35,7 @@ def ends_at_rest(speeds: Array) -> bool:
 
 
 def is_standstill(speeds: Array) -> Array:
-    return speeds <= min(_STANDSTILL, 0.1 * speeds.max())
+    return speeds <= min(_GIVEN_SPEED_MIN, 0.1 * speeds.max())
 
 
 def beyond_stop_line(speeds: Array) -> Array:
@@ -63,7 +63,7 @@ def first_direction(
     length = polyline.norm(step)
     alternation = (-1.0) ** np.searchsorted(cusps, np.arange(len(step)), side='right')
     votes = []
-    if speeds is not None and speeds.min() < -_STANDSTILL:
+    if speeds is not None and speeds.min() < -_GIVEN_SPEED_MIN:
         votes.append(np.sign(speeds[:-1] + speeds[1:]) * length)
     # Planners that have no headings leave them all zero.
     if headings is not None and np.isfinite(headings).all() and headings.any():

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from msnmpc_ros.config import Config
 from msnmpc_ros.units import GRAVITY
 
-# The least braking, as a share of the hardest. A car at the very edge of the friction ellipse must
-# still begin to slow down.
+# Of the hardest braking. A car at the very edge of the ellipse must still begin to slow down.
 BRAKING_SHARE_MIN = 0.15
 _CRITICAL_SHARE = 0.6
-_STEADY_SHARE_MIN = 0.3  # as a share of the hardest braking, at any speed
+_STEADY_SHARE_MIN = 0.3  # of the hardest braking, at any speed
 
 
 @dataclass(frozen=True)
@@ -19,8 +18,7 @@ class Grip:
 
     braking: float
     lateral: float
-    # the deceleration times the squared speed at which the unloaded rear tyres let the car spin
-    critical: float
+    critical: float  # braking times squared speed at which the unloaded rear tyres make it spin
 
     @classmethod
     def of(cls, config: Config, direction: int) -> 'Grip':

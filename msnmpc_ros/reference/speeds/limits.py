@@ -14,14 +14,14 @@ _ACCEL_SHARE = 0.9
 _STEER_RATE_SHARE = 0.8
 _FRICTION_SHARE = 0.95
 _LATERAL_SHARE = 0.75
-# share of the ordinary braking that a pedal car plans with, as its brakes are not known until used
+# A pedal car plans with this share of the ordinary braking: its brakes are unknown until used.
 _PEDAL_SHARE = 0.7
 _PEDAL_TIME = 1.2  # s in which a comfortable driver builds up ordinary braking
 _RAMP_TIME_MAX = 1.5  # s: small corrections are quicker than that, however low the limit is
 # A small speed error fades with this time constant. Were it removed at once, the reference
 # acceleration would pass on the odometry's noise, magnified.
 _JOIN_TIME = 0.4  # s
-# share of the ramp time that is the same time constant for a car whose jerk is limited
+# With a limited jerk, that time constant is this share of the ramp time.
 _RAMP_SHARE = 0.6
 
 

@@ -21,8 +21,8 @@ class Pace(NamedTuple):
 
     share: float = 1.0  # the factor on the profile's speeds
     speed_max: float = math.inf  # m/s
-    # m along the route. If that is too near, or behind the car, it stops as soon as the grip
-    # allows.
+    # Where to stop, in m along the route. If that is too near, or behind the car, it stops as soon
+    # as the grip allows.
     stop_at: float = math.inf
     is_steady: bool = False  # brake no harder than keeps the car from oversteering
     decel_max: float = math.inf  # m/s^2, however near `stop_at` is

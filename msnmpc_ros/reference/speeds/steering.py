@@ -7,7 +7,7 @@ from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.curve import Curve
 from msnmpc_ros.reference.speeds.limits import Limits
 
-# as a share of the tightest steerable curvature, before a corner and again after it
+# The turn of a corner is spread at this multiple of the tightest steerable curvature.
 _SPREAD_SLOPE = 2.0
 _RAMP = 0.35  # turning radii, to each side
 

@@ -15,8 +15,8 @@ from msnmpc_ros.reference.waypoints import Waypoints
 
 LEFT, RIGHT = 1, -1
 _SAME_PLACE = 1e-6  # m
-# share of the width. An edge point that is this much nearer to another part of the line lies in a
-# fold.
+# An edge point lies in a fold if it is nearer to another part of the line by this share of the
+# width.
 _FOLD = 0.02
 _FOLD_NEIGHBOURS = 40  # points to each side in which a fold is looked for
 _CLOSING_GAP = 1.5  # times the longest step

@@ -14,7 +14,7 @@ CELLS_MAX = 64_000_000  # each takes about five bytes while the grid is read
 OCCUPIED, UNKNOWN = 100, -1
 _INSCRIBED = 99  # Nav2's value for cells within the robot's inscribed radius of a wall
 _LIKELY = 65  # per cent: map_server's usual occupied_thresh
-# share of the likely cells that may be peaks; an inflated costmap has peaks only at its walls
+# An inflated costmap has peaks only at its walls, so at most this share of its likely cells are.
 _PEAK_SHARE = 0.01
 _CELLS_JUDGED = 50_000
 _RESOLUTIONS = (1e-3, 100.0)  # m
@@ -31,8 +31,7 @@ class Grid:
     resolution: float  # m
     origin: Pose = (0.0, 0.0, 0.0)  # of the outer corner of the first cell
     frame: str = ''  # empty: the path's
-    # s. The time at which a frame that moves with the car is looked up; None for the time of
-    # arrival.
+    # The time at which a frame that moves with the car is looked up. None is the time of arrival.
     stamp: float | None = None
 
 

@@ -330,9 +330,7 @@ class LaneFit:
         return list(np.flatnonzero(np.diff(is_missed.astype(int), prepend=0) > 0))
 
     def _shut(self, dead_ends: list[int], limits: Limits, is_void: Array) -> list[_Stretch]:
-        """Open the limits where walls stand on the path at each dead end, and return those
-        stretches.
-        """
+        """Mark as void, and return, each dead end's stretch with walls on the path."""
         ahead, stretches = self._ahead, []
         right, left = (limit[ahead] for limit in limits.whole())
         is_clear = (right <= 0) & (left >= 0)

@@ -28,7 +28,7 @@ class Rows(NamedTuple):
     weights: Array  # (rows, 4), of the span's coefficients
     low: Array
     high: Array
-    # a lower stiffness makes them soft limits, which give way to the others
+    # A lower stiffness makes these limits soft, so that they give way to the others.
     stiffness: float = _STIFFNESSES[-1]
 
 

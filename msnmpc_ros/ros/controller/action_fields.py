@@ -9,14 +9,14 @@ from msnmpc_ros.control.signals import Status
 
 
 def fill_result(result: Any, outcome: Outcome) -> None:
-    """Humble's has no fields."""
+    """Fill in the action's result. On Humble it has no fields."""
     for name, value in (('error_code', int(outcome.code)), ('error_msg', outcome.message)):
         if hasattr(result, name):
             setattr(result, name, value)
 
 
 def fill_feedback(feedback: Any, stamp: Any, status: Status, view: PathView) -> None:
-    """Up to Kilted it has two numbers; Lyrical's holds a TrackingFeedback."""
+    """Fill in the feedback: two numbers up to Kilted, and a TrackingFeedback on Lyrical."""
     tracking = getattr(feedback, 'tracking_feedback', None)
     if tracking is None:
         feedback.distance_to_goal, feedback.speed = view.remaining, abs(status.speed)

@@ -56,7 +56,8 @@ class CarMarkers:
         """Draw the car as it stands."""
         self._is_watched = self._markers.get_subscription_count() > 0
         if self._is_watched:
-            self._send_frame()  # or the reason for missing odometry would have no place
+            # Otherwise the text about missing odometry would have no frame to be drawn in.
+            self._send_frame()
             frame, pose = (self._frame.frame, (0.0, 0.0, 0.0)) if HAS_TF else self._place
             self._markers.publish(car_markers(self._node.config, status, frame, pose))
 

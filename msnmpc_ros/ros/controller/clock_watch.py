@@ -2,7 +2,7 @@
 
 from msnmpc_ros.control.signals import Odometry
 
-_MOVES_IN_FLIGHT = 2  # looks that may still find odometry from before the pause
+_MOVES_IN_FLIGHT = 2  # checks that may still find odometry from before the pause
 
 
 class ClockWatch:

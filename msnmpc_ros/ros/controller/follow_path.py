@@ -18,8 +18,8 @@ from msnmpc_ros.ros.controller.action_fields import fill_feedback, fill_result
 
 # rclpy would hold each goal, with its whole path, for 15 minutes, and one may come every second.
 _RESULT_KEPT = 10  # s
-# Nav2's tree cancels the last goal that it knows to be accepted, and only while that one is active.
-# So a goal outlives its successor's arrival by as long as our trees wait for an acceptance.
+# Nav2's behaviour tree cancels the last goal that it knows to be accepted, and only while that one
+# is active. So a superseded goal is kept for as long as our trees wait for an acceptance.
 _SUPERSEDED_KEPT = 1.0  # s
 
 

@@ -39,7 +39,7 @@ class Inbox:
         ).handle
 
     def take(self) -> list[tuple[bytes, float]]:
-        """Empty the inbox. Returns each message's bytes, oldest first, with the seconds it lay."""
+        """Empty the inbox. Return each message's bytes, oldest first, and the seconds it waited."""
         before, self._emptied_at = self._emptied_at, time.time_ns()
         return [(data, waiting_time(info, before, self._emptied_at)) for data, info in self._take()]
 
@@ -60,10 +60,11 @@ class Inbox:
 
 
 def waiting_time(info: dict[str, Any], last_emptied: int, now: int) -> float:
-    """Return the seconds that a message lay in the inbox, or zero where that is not known.
+    """Return the seconds that a message waited in the inbox, or zero where that is not known.
 
-    Some middlewares give no time of arrival, and Cyclone DDS on Jazzy gives the time of the taking.
-    The time of sending serves then, if it fits: the sender's clock may be another.
+    Some middlewares give no time of arrival, and Cyclone DDS on Jazzy gives the time at which the
+    message is taken. The time of sending is used then, if it is plausible: the sender may have
+    another clock.
     """
     received, sent = info.get('received_timestamp', 0), info.get('source_timestamp', 0)
     if 0 < received < now:

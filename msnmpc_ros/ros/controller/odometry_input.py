@@ -15,7 +15,7 @@ from msnmpc_ros.ros.controller.typed_inbox import TypedInbox
 _POSE_TYPES = ('geometry_msgs/msg/PoseStamped', 'geometry_msgs/msg/PoseWithCovarianceStamped')
 _POSES_JUDGED = 10  # so that one dropout does not make a source count as sparse
 
-# Each measurement, oldest first, with the seconds that it has lain.
+# Each measurement, oldest first, with the seconds that it has waited.
 Arrivals = list[tuple[Odometry, float]]
 
 
@@ -28,7 +28,7 @@ class OdometryInput:
         self._inbox = Inbox(node, nav.Odometry, topic, depth=10)
 
     def match_publishers(self) -> None:
-        """There is only one type."""
+        """Do nothing, because this topic has only one type."""
 
     def take(self) -> Arrivals:
         return [(decode_odometry(data), age) for data, age in self._inbox.take()]
@@ -74,7 +74,7 @@ class TfInput:
         self.problem = ''
 
     def match_publishers(self) -> None:
-        """tf2 does that."""
+        """Do nothing, because tf2 makes its own subscriptions."""
 
     def take(self) -> Arrivals:
         frame, child = self._frames

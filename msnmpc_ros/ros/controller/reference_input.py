@@ -85,13 +85,16 @@ class ReferenceInput:
             self._set_path(partial(decode_path, data))
 
     def _decode_trajectory(self, data: bytes) -> Waypoints:
-        """From a planner that gives speeds, zeros are meant: the car is at its stop line."""
+        """Decode a trajectory. Zero speeds from a planner that gives speeds mean a stop."""
         trajectory = decode_trajectory(data, zeros_count=self._has_had_speeds)
         self._has_had_speeds |= trajectory.speeds is not None
         return trajectory
 
     def _decode_pair(self, path_data: bytes, trajectory_data: bytes) -> Waypoints:
-        """A path with a trajectory's stamp and points is its picture, and keeps its speeds."""
+        """Decode a path.
+
+        One with a trajectory's stamp and points keeps that trajectory's speeds.
+        """
         path, trajectory = decode_path(path_data), self._decode_trajectory(trajectory_data)
         is_picture = path.frame == trajectory.frame and np.array_equal(path.xy, trajectory.xy)
         return trajectory if is_picture else path

@@ -16,7 +16,7 @@ _WAIT_MAX = 0.02  # s: how late a signal may be seen at a low control_rate
 
 
 class _TakesTurns(SingleThreadedExecutor):
-    """Is spun with `turn` held, and gives it up only to wait."""
+    """An executor that is spun with the lock `turn` held, and releases it only to wait."""
 
     def __init__(self, turn: threading.Lock, context: Any) -> None:
         super().__init__(context=context)

@@ -34,7 +34,7 @@ class WallInput:
 
 
 class _Topic:
-    """Has a subscription for each kind of publisher and no other, so no large map comes twice."""
+    """Subscribes once for each kind of publisher that exists, so no large map comes twice."""
 
     def __init__(self, node: Any, kind: Any, name: str, receive: Callable[[bytes], None]) -> None:
         self._node, self._kind, self._name, self._receive = node, kind, name, receive

@@ -1,4 +1,4 @@
-"""Memory that is ready for a large message. Imports no ROS."""
+"""Prepares the heap, so that a large message is copied quickly. Imports no ROS."""
 
 import ctypes
 import platform

@@ -70,7 +70,7 @@ def drive_over_dds(
             if unstarted and recorder.hears_both:  # the car moves off once it has the path
                 processes.start(unstarted.pop())
             on_progress(min(recorder.time / duration, 1.0))
-            failure = processes.failure() or judge.verdict()
+            failure = processes.failure() or judge.outcome()
         return recorder.run(os.path.basename(track), failure)
 
 
@@ -79,7 +79,7 @@ class _Judge:
         self._recorder, self._duration = recorder, duration
         self._started = self._last_hope = time.monotonic()
 
-    def verdict(self) -> str | None:
+    def outcome(self) -> str | None:
         """Return None while the drive goes on, '' where it is done, and otherwise why it failed."""
         status, referee, now = self._recorder.status, self._recorder.referee, time.monotonic()
         if status is None or status.mode is not Mode.STOPPING:
@@ -92,5 +92,5 @@ class _Judge:
         if now - self._started > _START_PATIENCE + 2 * self._duration:
             return 'the simulator fell silent'
         if self._recorder.time < self._duration:
-            return referee.verdict(status)
-        return referee.final_verdict(status)
+            return referee.outcome(status)
+        return referee.final_outcome(status)
