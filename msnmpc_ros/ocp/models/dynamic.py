@@ -13,9 +13,9 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.ocp.models.model import (
-    SLIP_SPEED_FLOOR,
     INTEGRATORS,
     LATERAL_SPEED,
+    SLIP_SPEED_FLOOR,
     SPEED,
     STEER,
     YAW,
