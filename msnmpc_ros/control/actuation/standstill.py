@@ -7,10 +7,12 @@ from msnmpc_ros.control.limits import ROLLING, STARTING_OFFER
 from msnmpc_ros.control.sensing.motion import Motion
 from msnmpc_ros.scalars import smoothing
 
-_ASKED = 0.08  # m that a free car would have moved by, before one that stands counts as stuck
+_ASKED = 0.08  # m that a standing car must have been asked to move before it counts as stuck
 _OFFER_RATE = 0.8  # m/s^2 at which the offer to a stuck car grows
-_SLOPE, _SLOPE_TIME = 0.3, 0.5  # m/s^2 that are no noise, and s for which they must last
-_CREEP, _CREEP_TIME = 0.02, 2.0  # m/s that are left so long after a stop
+# A disturbance counts as a slope once it has exceeded this many m/s^2 for this many s.
+_SLOPE, _SLOPE_TIME = 0.3, 0.5
+# A car needs holding if it still creeps at this many m/s, this many s after a stop.
+_CREEP, _CREEP_TIME = 0.02, 2.0
 
 
 class Standstill:
@@ -32,7 +34,7 @@ class Standstill:
         self.is_stuck = is_waiting and self._asked > _ASKED and abs(self._moved) < self._asked / 3
         if not is_waiting or (self._asked > _ASKED and not self.is_stuck):
             self._asked = self._moved = 0.0
-        # At one steady speed, a weak motor passes for a slope.
+        # At one steady speed, a weak motor cannot be told from a slope.
         doubt = estimate.slope_doubt * (self._sloping < _SLOPE_TIME)
         is_sloping = abs(car.accel_disturbance) > _SLOPE + doubt
         self._sloping = self._sloping + elapsed if is_sloping else 0.0

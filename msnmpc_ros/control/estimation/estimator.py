@@ -25,7 +25,7 @@ _HISTORY = 5.0  # s of commands: the longest delay, twice, and the replay
 _UNMEASURED, _DIVERGED = 1e8, 1e5  # variances
 _SLOPE_DOUBT = 0.4  # m/s^2, before the car has moved
 _STEERING = [AT.servo, AT.linkage, AT.steer_demand]
-# The states that give way when a channel's outliers last.
+# For each channel, the states whose variance is raised when its outliers persist.
 _GIVES_WAY = Reading(
     [AT.x, AT.drift_x],
     [AT.y, AT.drift_y],
@@ -204,7 +204,8 @@ class Estimator:
         variances += (gained := self.noise.process(speed, span, self._has_angle))
         variances[1:] += learning.drifts * (span * min(abs(speed), 1.0))
         for row, wiring in enumerate(bank.wirings):
-            if wiring.takes_rate and self._adapts:  # under rates, what lasts is an angle like any
+            # For a car that takes rates, a lasting disturbance is simply part of the angle.
+            if wiring.takes_rate and self._adapts:
                 variances[row, AT.steer_demand] += gained[row, AT.steer_disturbance] / 2
         if is_held:
             bank.forget(AT.speed, (self._chassis.accel_max * span / 4) ** 2)
@@ -246,7 +247,8 @@ class Estimator:
         if steering and not self._adapts:
             bank.means[0, _STEERING] = bank.means[0, AT.servo]
         if measured.is_held or abs(seen.speed) < AT_REST:
-            return None  # a car that stands fits the surest hypothesis best, not the truest
+            # At rest, the hypothesis with the least variance fits best, even if it is wrong.
+            return None
         noise.see_correction(correction, span)
         return correction
 
@@ -258,7 +260,7 @@ class Estimator:
         return angle + float(np.diff(self.sent.integrals(2, times))[0])
 
     def _screen(self, innovations: Array, variances: Array, used: list[bool]) -> bool:
-        """Leave outliers out, until they last. Return whether a state then gave way to one."""
+        """Reject outliers unless they persist. Return whether a state had to follow one."""
         squares = innovations * innovations / (variances + self.noise.variances)
         gave_way = False
         for i, square in enumerate(squares.min(axis=0).tolist()):

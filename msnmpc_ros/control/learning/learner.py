@@ -289,7 +289,7 @@ class Learner:
             and not self._was_tested
             and open_loop.may_be_open_loop(car, localiser.is_corrected)
         ):
-            # Somebody else's steering cannot be flicked, so the suspicion has to do.
+            # The flick test cannot run while somebody else steers, so the suspicion must do.
             if not self._is_driving and self._knows_commands:
                 self._on(Event.OPEN_LOOP)
             elif self._is_driving and open_loop.has_room(car, self._config):
@@ -351,7 +351,7 @@ class Learner:
         return self._start.is_told and later < tuning.TRUSTED_LATENCY
 
     def _pace(self) -> Pace:
-        """A car that is enabled on the move is not braked in order to be learnt."""
+        """Return the speed limit for learning. A car that is enabled on the move is not braked."""
         if self.phase is Phase.UNDERSTOOD or self._is_trusted():
             return FULL_PACE
         if self.phase is Phase.BLIND:

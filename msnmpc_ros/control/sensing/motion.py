@@ -1,5 +1,6 @@
-"""How the car moves, by its odometry alone: its speed, whether it is at rest, and which way is
-forwards. The gate and the arrival rest on this, so it has no model of the car.
+"""Judges the car's speed, whether it is at rest and which way is forwards, by the odometry alone.
+
+The gate and the arrival depend on this, so it uses no model of the car.
 """
 
 import math
@@ -9,14 +10,16 @@ from typing import NamedTuple
 from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.scalars import clamp, smoothing
 
-AT_REST = 0.1  # m/s: a slower car is at rest, wherever the controller asks
+AT_REST = 0.1  # m/s: the one speed below which the controller takes a car to be at rest
 
 _YAW_RATE_TIME = 0.06  # s of smoothing
 _POSE_SPEED_TIME = 0.15  # s of each of the two smoothings that give a speed from the poses
 _NOISE_TIME = 2.0  # s over which the poses' noise is averaged
-_PLAY_MIN, _PLAY_NOISES = 0.005, 3.0  # m and standard deviations by which a standing pose may shake
+# A standing car's pose may jitter by this many m, and this many standard deviations of its noise.
+_PLAY_MIN, _PLAY_NOISES = 0.005, 3.0
 _STANDING_TIME = 0.5  # s for which a standing car's poses have stayed within that play
-_CREEP, _JITTER_SHARE = 0.008, 0.45  # m/s, and of its jitter: a standing car's mean speed is less
+# A standing car's mean speed is less than this many m/s plus this share of the speed's jitter.
+_MEAN_SPEED_MAX, _JITTER_SHARE = 0.008, 0.45
 _PROOF = 0.5  # m driven the way that was asked, which prove the direction
 _BACKWARDS = 0.25  # m driven the other way, beyond what a slope explains, which disprove it
 _SLOPE, _ROLLING_TIME = 2.0, 1.2  # m/s^2 of a 20 % slope, and s until a slow drive has caught it
@@ -79,7 +82,7 @@ class MotionWatch:
         # Some wheel sensors read zero at a low speed.
         speed = self._pose_speed if rolls and seen.speed == 0 else seen.speed
         is_at_rest = abs(speed) < AT_REST and not rolls
-        creeps = abs(self._mean_speed) > _CREEP + self._speed_jitter * _JITTER_SHARE
+        creeps = abs(self._mean_speed) > _MEAN_SPEED_MAX + self._speed_jitter * _JITTER_SHARE
         is_standing = is_at_rest and not creeps and seen.stamp - self._moved_at > _STANDING_TIME
         check = self._direction
         sign = -1 if check.is_backwards else 1

@@ -1,4 +1,4 @@
-"""Decides which odometry to believe."""
+"""Decides which odometry to use."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,7 @@ from msnmpc_ros.control.signals import Alert, Odometry
 
 _OTHER_CLOCK = 10.0  # s between a stamp and now
 _EARLY = 0.25  # s: in simulated time a message may come before the /clock that it is stamped with
-_MOVING = 0.5  # m/s
+_CLEAR_SPEED = 0.5  # m/s at which the pose must change, and the speed's sign cannot be noise
 _PLAUSIBLE_RATE, _PLAUSIBLE_POSITION = 1e3, 1e9
 _SPIKES_IN_A_ROW = 2  # Gazebo sends that many
 _ACCEL_MAX = 30.0  # m/s^2, at either axle: no tyre gives it
@@ -25,8 +25,8 @@ class Measurement(NamedTuple):
     odometry: Odometry
     has_speed: bool
     has_yaw_rate: bool
-    follows: bool = True  # the one before it, with no gap or jump
-    has_leapt: bool = False  # further from that one than the car can have moved
+    follows: bool = True  # it follows the measurement before, with no gap or jump
+    has_leapt: bool = False  # it is further from the one before than the car can have moved
     steering: tuple[float, float] | None = None  # the time and angle of a steering sensor
     is_held: bool = False  # it stands, or has yet to move off though it is told to
     refutes_the_past: bool = False  # it shows that the twist has been wrong
@@ -40,7 +40,7 @@ class OdometryCheck:
         self.rejected = 0
         self.complaint = ''  # about the newest message
         self.last_rejection = ''
-        self.newest: Odometry | None = None  # as it came, but for spikes
+        self.newest: Odometry | None = None  # as it came, except that spikes are removed
         self._speed, self._yaw_rate = SpeedCheck(config.vehicle.wheelbase), YawRateCheck()
         self._lateral_speed = LateralSpeedCheck()
         self._leap: Odometry | None = None
@@ -52,7 +52,7 @@ class OdometryCheck:
     @property
     def faults(self) -> list[Alert]:
         """What is wrong with the twist."""
-        if self._config.odom.source != 'odometry':  # which has none
+        if self._config.odom.source != 'odometry':  # The other sources have no twist.
             return []
         checks = (Cause.ODOMETRY_SPEED, self._speed), (Cause.ODOMETRY_YAW_RATE, self._yaw_rate)
         return [Alert(cause, text) for cause, check in checks if (text := check.fault)]
@@ -73,14 +73,14 @@ class OdometryCheck:
         if before and before.frame != odometry.frame:
             before = None
         is_repeated = before and (odometry.x, odometry.y) == (before.x, before.y)
-        if before and is_repeated and min(abs(odometry.speed), abs(before.speed)) > _MOVING:
-            # Usual where odometry is published faster than it is computed, so no fault as yet.
+        if before and is_repeated and min(abs(odometry.speed), abs(before.speed)) > _CLEAR_SPEED:
+            # This is no fault yet: odometry is often published faster than it is computed.
             self.complaint = 'its pose stands still though its speed is not zero'
             return None
         if before and odometry.stamp - before.stamp > self._config.odom.timeout + 1e-9:
             before = None
         is_spike = before is not None and self._is_spike(before, odometry)
-        if is_spike and self._is_alone:  # the first of the two is as likely to be the wild one
+        if is_spike and self._is_alone:  # The first of the two is as likely to be the outlier.
             before, is_spike, self._spikes = None, False, 0
         self._is_alone = before is None
         if before and is_spike:
@@ -88,7 +88,7 @@ class OdometryCheck:
             odometry = Odometry(odometry.stamp, *_pose(odometry), *twist, odometry.frame)
         has_leapt = before is not None and self._is_leap(before, odometry)
         if before and has_leapt:
-            # One pose may be wild. There is time to wait for the next, which tells.
+            # A single pose may be an outlier. There is time to wait for the next one to show it.
             if not self._leap and odometry.stamp - before.stamp < self._config.odom.timeout / 2.5:
                 self._leap = odometry
                 return None
@@ -105,8 +105,8 @@ class OdometryCheck:
             self._yaw_rate.restart()
             return
         speed = odometry.speed
-        if abs(speed) > _MOVING and abs(speed + before.speed) < 0.5 * abs(speed):
-            self._speed.turn_round()  # no car does that between two measurements
+        if abs(speed) > _CLEAR_SPEED and abs(speed + before.speed) < 0.5 * abs(speed):
+            self._speed.turn_round()  # No car reverses between two measurements.
         else:
             self._speed.compare(before, odometry)
         self._yaw_rate.compare(before, odometry)

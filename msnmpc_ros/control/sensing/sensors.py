@@ -16,7 +16,7 @@ _RUNS_BACKWARDS = (
 
 
 class Sensors:
-    """Takes measurements as they come, and hands on those that can be believed."""
+    """Takes measurements as they come, and hands on those that pass their checks."""
 
     def __init__(self, config: Config) -> None:
         self._config, self._check, self._watch = config, OdometryCheck(config), MotionWatch()
