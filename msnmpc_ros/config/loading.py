@@ -13,6 +13,7 @@ from msnmpc_ros.errors import InputError
 from msnmpc_ros.share import share_directory
 
 OUR_NODES = ('**', '*', 'msnmpc', 'msnmpc_simulator', 'msnmpc_path_publisher')
+_TOO_DEEP = 'nested too deeply, or an alias refers to itself'
 # rclpy gives every node these, so `ros2 param dump` writes them.
 ROS_OWN_PARAMETERS = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
 
@@ -40,10 +41,7 @@ def preset_path(preset: str | os.PathLike[str]) -> Path:
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """Return the values that a ROS parameter file gives to this package's nodes, by dotted name."""
     try:
-        document = _parse(read_text(path, megabytes_max=1, fallback='utf-8'))
-        if not isinstance(document, dict):
-            raise InputError('expected parameters under "/**:" and "ros__parameters:"')
-        sections = list(_node_sections(document, ''))
+        sections = node_sections(path)
         ours = [values for node, values in sections if node.rsplit('/', 1)[-1] in OUR_NODES]
         if len(sections) == 1:  # a renamed node's file
             ours = [sections[0][1]]
@@ -56,7 +54,18 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f'{path}: {error}') from error
     except RecursionError as error:
-        raise InputError(f'{path}: nested too deeply, or an alias refers to itself') from error
+        raise InputError(f'{path}: {_TOO_DEEP}') from error
+
+
+def node_sections(path: Path) -> list[tuple[str, Mapping[Any, Any]]]:
+    """Return each node of any ROS parameter file with its values. Raises InputError."""
+    try:
+        document = _parse(read_text(path, megabytes_max=1, fallback='utf-8'))
+        if not isinstance(document, dict):
+            raise InputError('expected parameters under "/**:" and "ros__parameters:"')
+        return list(_node_sections(document, ''))
+    except RecursionError as error:
+        raise InputError(_TOO_DEEP) from error
 
 
 def _parse(text: str) -> Any:
