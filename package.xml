@@ -42,6 +42,9 @@
   <exec_depend>ros_gz_sim</exec_depend>
   <exec_depend>rviz2</exec_depend>
 
+  <!-- autoware:=true also needs autoware_adapi_v1_msgs, autoware_control_msgs, autoware_planning_msgs
+       and autoware_vehicle_msgs. They must be those of your Autoware workspace, so rosdep is not
+       asked for them. -->
   <!-- output.carla also needs carla_msgs, from the workspace of CARLA's ROS bridge. -->
 
   <test_depend>python3-hypothesis</test_depend>

@@ -15,7 +15,7 @@ from ament_index_python.packages import (
     get_package_prefix,
     get_package_share_directory,
 )
-from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, LogInfo, OpaqueFunction
 from launch.events import Shutdown
 from launch.launch_description_sources import get_launch_description_from_python_launch_file
 from launch.logging import launch_config as log_settings
@@ -33,6 +33,7 @@ from msnmpc_ros.ros.launching.launch_plan import (
     check_track,
     controller_options,
     launch_config,
+    launch_simulator,
     launch_track,
     plan_nodes,
     remappings,
@@ -51,7 +52,7 @@ def generate_launch_description() -> LaunchDescription:
         )
 
     arguments = [
-        argument('preset', '', 'A bundled preset or a file. Empty: car, or gazebo in Gazebo.'),
+        argument('preset', '', 'A bundled preset or a file. Empty: car, gazebo or autoware.'),
         argument('params_file', '', 'A parameter file that is laid over the preset.'),
         argument('set', '', 'NAME=VALUE pairs, parted by spaces, that are laid over both.'),
         argument('scheme', '', 'classic, multistep, reoptimize or sensitivity.'),
@@ -60,7 +61,11 @@ def generate_launch_description() -> LaunchDescription:
         argument('map', '', 'A map_server map whose walls the car keeps clear of.'),
         argument('map_topic', '', 'The topic of an occupancy grid to keep clear of.'),
         argument('nav2', 'false', "Whether to serve Nav2's FollowPath action.", BOOLEANS),
+        argument('autoware', 'false', "Whether to be Autoware's trajectory follower.", BOOLEANS),
+        argument('vehicle_info', '', "Autoware's vehicle_info file, laid over the preset."),
+        argument('shadow', 'false', 'Whether to publish no command, and only learn.', BOOLEANS),
         argument('pose_topic', '', 'A topic of poses to use in place of odometry.'),
+        argument('applied_topic', '', "The command that reaches the car, such as a mux's output."),
         argument('engaged_topic', '', 'A Bool that is true while the car obeys our commands.'),
         argument('sim', 'builtin', 'The simulator to start.', list(SIMULATORS)),
         argument('gui', 'true', "Whether to open Gazebo's window.", BOOLEANS),
@@ -75,7 +80,7 @@ def generate_launch_description() -> LaunchDescription:
 def _actions(context: LaunchContext) -> list[Any]:
     """Whatever can be refused is refused here, before any process starts."""
     given = context.launch_configurations
-    sim, frame, track = given['sim'], given['frame'], launch_track(given)
+    sim, frame, track = launch_simulator(given), given['frame'], launch_track(given)
     options = controller_options(given)
     use_sim_time = given['use_sim_time'].lower() == 'true' or sim == 'gazebo'
     gazebo_version = _gazebo_version(context) if sim == 'gazebo' else None
@@ -98,6 +103,8 @@ def _actions(context: LaunchContext) -> list[Any]:
         )
         for plan in plan_nodes(config, track, sim, frame, use_sim_time, options)
     ]
+    if options['autoware'] and not given['vehicle_info'] and not given['preset']:
+        actions.append(LogInfo(msg="No vehicle_info is given: assuming Autoware's sample vehicle."))
     if gazebo_version:
         window = given['gui'].lower() == 'true'
         commands = gazebo_commands(gazebo_version, window, Path(log_settings.log_dir))

@@ -1,6 +1,6 @@
 """What the three nodes share: parameters that come from the table, and an orderly end."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -70,6 +70,9 @@ class ConfiguredNode(Node):
     def reconfigure(self, config: Config) -> None:
         """Take a change of live parameters, or raise InputError and change nothing."""
 
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        """Raise InputError if the live options may not take these values."""
+
     def wind_down(self, spin_once: Callable[[], None], signal_name: str) -> None:
         """Finish what must be finished after a signal, while callbacks can still run."""
 
@@ -85,8 +88,10 @@ class ConfiguredNode(Node):
         ours = {p.name: p.value for p in parameter_list if not _is_ros_own(p.name)}
         try:
             changes = self._changes(ours)
-            config = self.config.updated(changes)
-            if changes:
+            options = {name: changes.get(name, value) for name, value in self.options.items()}
+            self.check_options(options)
+            config = self.config.updated({k: v for k, v in changes.items() if k not in options})
+            if config != self.config:
                 self.reconfigure(config)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
@@ -97,8 +102,8 @@ class ConfiguredNode(Node):
                 result = super().set_parameters_atomically(accepted)
         finally:
             if result.successful:
-                self.config = config
-            elif changes:
+                self.config, self.options = config, options
+            elif config != self.config:
                 self.reconfigure(self.config)
         return result
 

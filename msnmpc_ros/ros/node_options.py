@@ -16,7 +16,15 @@ OPTIONS = {
         Parameter('publish_clock', False, 'Whether the simulator publishes its time on /clock.'),
         Parameter('map_file', '', 'A map_server map to keep clear of. It sets obstacles.enabled.'),
         Parameter('nav2', False, "Whether paths come as Nav2's FollowPath goals, not on topics."),
+        Parameter('autoware', False, "Whether to stand in for Autoware's trajectory follower."),
+        Parameter('applied_topic', '', 'The topic of the command that reaches the car, if any.'),
         Parameter('engaged_topic', '', 'The topic of a Bool that is true while the car obeys us.'),
+        Parameter(
+            'shadow',
+            False,
+            'Whether to publish no command, and only learn. Set it to false to take over.',
+            live=True,
+        ),
     )
 }
 TRACK_OPTIONS = ('track_file', 'frame', 'publish_clock')  # the controller has all the others
@@ -26,12 +34,16 @@ _UNSTAMPED = ('', 'humble', 'iron', 'jazzy')  # from Kilted on, Nav2's cmd_vel i
 
 
 def implied(config: Config, options: Mapping[str, Any]) -> Config:
-    """Return `config` with what `map_file` and `nav2` bring with them."""
+    """Return `config` with what the controller's options bring with them. Raises InputError."""
+    if options['nav2'] and options['autoware']:
+        raise InputError('nav2 and autoware cannot both be true: each supplies the path')
+    if options['autoware'] and config.odom.source != 'odometry':
+        raise InputError("autoware takes Autoware's odometry, so odom.source must be odometry")
     _check_pedal_outputs(config)
     changes: dict[str, Any] = {}
     if options['map_file'] or options['nav2']:
         changes['obstacles.enabled'] = True
-    if options['nav2'] and config.reference.ends == 'auto':
+    if (options['nav2'] or options['autoware']) and config.reference.ends == 'auto':
         changes['reference.ends'] = 'open'
     if options['nav2']:
         changes['obstacles.occupied_min'] = config.obstacles.occupied_min or _LETHAL

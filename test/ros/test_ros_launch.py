@@ -19,6 +19,7 @@ from msnmpc_ros.ros.launching.launch_plan import (
     check_track,
     controller_options,
     launch_config,
+    launch_simulator,
     launch_track,
     plan_nodes,
     remappings,
@@ -30,8 +31,8 @@ DEFAULTS = {
     **dict.fromkeys(['preset', 'params_file', 'set', 'scheme', 'track', 'map', 'map_topic'], ''),
     **{f'{name}_topic': name for name in TOPICS},
     'sim': 'builtin',
-    'nav2': 'false',
-    **dict.fromkeys(['pose_topic', 'engaged_topic'], ''),
+    **dict.fromkeys(['vehicle_info', 'pose_topic', 'applied_topic', 'engaged_topic'], ''),
+    **dict.fromkeys(['nav2', 'autoware', 'shadow'], 'false'),
 }
 
 
@@ -98,6 +99,24 @@ def test_nav2s_tf_is_read_in_its_namespace_and_its_last_twist_is_heard(nav2):
     renamed = dict(remappings(DEFAULTS | {'nav2': nav2}))
     expected = {'/tf': 'tf', '/tf_static': 'tf_static', 'cmd_vel_checked': 'cmd_vel'}
     assert (expected.items() <= renamed.items()) == (nav2 == 'true') == ('/tf' in renamed)
+
+
+def test_a_pose_topic_takes_the_place_of_the_odometry():
+    given = DEFAULTS | {'pose_topic': '/mocap/car', 'engaged_topic': '/kit'}
+    assert launch_config(given).odom.source == 'pose' != launch_config(DEFAULTS).odom.source
+    assert dict(remappings(given))['pose'] == '/mocap/car'
+    assert controller_options(given)['engaged_topic'] == '/kit'
+
+
+def test_autoware_brings_its_preset_and_needs_no_other_node():
+    given = DEFAULTS | {'autoware': 'true', 'trajectory_topic': '/old'}
+    assert launch_config(given) == load_config('autoware')
+    assert (launch_simulator(given), launch_track(given)) == ('none', 'none')
+    theirs = {old: new for old, new in remappings(given) if old.startswith('/')}
+    assert theirs == {'/planning/trajectory': '/old'}
+    for name, value in [('nav2', 'true'), ('track', 'circuit'), ('pose_topic', 'pose')]:
+        with pytest.raises(InputError, match='autoware'):
+            launch_config(given | {name: value})
 
 
 def test_no_output_is_turned_on_unasked():

@@ -16,6 +16,7 @@ from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.controller import Controller
 from msnmpc_ros.control.signals import Counters, Mode, Status
 from msnmpc_ros.ros import qos
+from msnmpc_ros.ros.controller.shadow import Shadow
 from msnmpc_ros.ros.controller.wall_markers import wall_markers
 from msnmpc_ros.ros.messages import path_message
 
@@ -26,7 +27,9 @@ _RECENT_SOLVES = 200
 _POSES_DRAWN = 40
 
 
-def diagnostic_status(name: str, scheme: str, status: Status, solve_times: Sequence[float]) -> Any:
+def diagnostic_status(
+    name: str, scheme: str, status: Status, solve_times: Sequence[float], **more: str
+) -> Any:
     """Return the controller's entry in /diagnostics."""
     level = DiagnosticStatus.OK
     if status.mode is Mode.STOPPING:
@@ -56,6 +59,7 @@ def diagnostic_status(name: str, scheme: str, status: Status, solve_times: Seque
             LEARNT_PREFIX + name: round(value, 4) + 0.0
             for name, value in status.learnt.values.items()
         },
+        **more,
     }
     learning = 'learning the car' if status.learnt.phase == 'learning' else ''
     details = '; '.join(filter(None, (status.reason or learning, *status.warnings)))
@@ -86,7 +90,8 @@ class Reporter:
         self._controller = controller
         self._name = node.get_fully_qualified_name()
         self._solves_sent = 0
-        self._problem = ''
+        self._problems: dict[str, Cause] = {}
+        self._shadow_state = ''
 
         def publisher(kind: Any, topic: str) -> Any:
             return node.create_publisher(kind, topic, 10, event_callbacks=qos.no_publisher_events())
@@ -97,26 +102,34 @@ class Reporter:
         self._corridor = node.config.obstacles.enabled and publisher(MarkerArray, '~/corridor')
         self._solve_times = publisher(Float64MultiArray, f'~/{SOLVE_TIMES_TOPIC}')
 
-    def report(self, problem: str) -> None:
-        """`problem` is that of the odometry's topic, or ''."""
+    def report(
+        self, problems: dict[str, Cause], shadow: Shadow | None, others: Sequence[Any] = ()
+    ) -> None:
+        """`problems` are those of the input topics, and `others` further diagnostic entries."""
         controller = self._controller
         for notice in controller.take_notices():
             if notice.is_warning:
                 self._node.get_logger().warning(notice.text)
             else:
                 self._node.get_logger().info(notice.text)
-        if problem not in ('', self._problem):
+        for problem in problems.keys() - self._problems.keys():
             self._node.get_logger().warning(problem)
-        self._problem = problem
+        self._problems = problems
         stamp = self._node.get_clock().now().to_msg()
         status, times = controller.status, list(controller.solve_times)[-_RECENT_SOLVES:]
-        if problem:
-            warnings, causes = status.warnings, status.warning_causes
-            status = replace(
-                status, warnings=(problem, *warnings), warning_causes=(Cause.NO_ODOMETRY, *causes)
-            )
-        entry = diagnostic_status(self._name, self._node.config.scheme, status, times)
-        self._diagnostics.publish(DiagnosticArray(header=Header(stamp=stamp), status=[entry]))
+        warnings, causes = (
+            (*problems, *status.warnings),
+            (*problems.values(), *status.warning_causes),
+        )
+        status, more = replace(status, warnings=warnings, warning_causes=causes), {'shadow': 'off'}
+        if shadow:
+            status, more = shadow.shown(status, has_inputs=not problems)
+        if more['shadow'] == 'ready' != self._shadow_state:
+            self._node.get_logger().info(status.reason)
+        self._shadow_state = more['shadow']
+        entry = diagnostic_status(self._name, self._node.config.scheme, status, times, **more)
+        entries = [entry, *others]
+        self._diagnostics.publish(DiagnosticArray(header=Header(stamp=stamp), status=entries))
         if self._prediction.get_subscription_count():
             self._prediction.publish(_drawn(stamp, controller.prediction))
         if self._reference.get_subscription_count():

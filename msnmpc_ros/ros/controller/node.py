@@ -1,7 +1,7 @@
 """The controller node: messages into the Controller, and its command out on a timer."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,10 +12,16 @@ from std_srvs.srv import SetBool
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.config.settings import CONTROLLER_PARAMETERS
+from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.controller import Controller
 from msnmpc_ros.control.signals import Command
 from msnmpc_ros.control.worker import ThreadWorker
+from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.walls.map_file import read_map
+from msnmpc_ros.ros.autoware import names as autoware
+from msnmpc_ros.ros.autoware.topics import CONTROL_TYPE, AutowareTopics
+from msnmpc_ros.ros.controller import shadow
+from msnmpc_ros.ros.controller.applied_input import READERS, AppliedInput
 from msnmpc_ros.ros.controller.car_markers import CarMarkers
 from msnmpc_ros.ros.controller.clock_watch import ClockWatch
 from msnmpc_ros.ros.controller.diagnostics import Reporter
@@ -65,16 +71,23 @@ class ControllerNode(ConfiguredNode):
         self._reporter = Reporter(self, self.controller)
         self._markers = CarMarkers(self)
         self._interlocks = Interlocks(self.controller)
+        self._shadow, self._is_silent = shadow.Shadow(self.controller), self.options['shadow']
         self._inputs: list[Any] = []  # whatever has match_publishers
         self._nav2 = FollowPathServer(self, self.controller) if self.options['nav2'] else None
-        if self._nav2 is None:
+        self._autoware: AutowareTopics | None = None
+        if self.options['autoware']:
+            self._autoware = AutowareTopics(self, self.controller, self._interlocks, self._outputs)
+            self._inputs.append(self._autoware)
+        elif self._nav2 is None:
             self._inputs.append(ReferenceInput(self, self.controller.set_path))
         if self.config.obstacles.enabled:
             self._inputs.append(WallInput(self, self.controller))
         if self.options['map_file']:
             self.controller.set_map(read_map(self.options['map_file']), 'map file')
-        self._odometry = odometry_input(self, 'odom', transforms)
-        self._inputs.append(self._odometry)
+        topic = autoware.ODOMETRY if self._autoware else 'odom'
+        self._odometry = odometry_input(self, topic, transforms)
+        self._applied = self._applied_input()
+        self._inputs += filter(None, (self._odometry, self._applied))
         if engaged := self.options['engaged_topic']:
             self._interlocks.set('kit', f'no Bool has come on {engaged} yet')
             self._inputs.append(StateTopic(self, Bool, engaged, self._on_engaged))
@@ -106,6 +119,11 @@ class ControllerNode(ConfiguredNode):
         """Hand the controller the measurements since the last call."""
         arrived = self._odometry.take()
         now = self.now()
+        self._interlocks.set('shadow', shadow.REASON if self.options['shadow'] else '')
+        if self._autoware:
+            self._autoware.read(now)
+        if self._applied and (applied := self._applied.take()) is not None:
+            self.controller.on_applied(now, **applied)
         if self._joints:
             joints = self.config.odom.steering_joints
             angle = self._joints.take_newest(lambda message: steering_from_joints(message, joints))
@@ -121,25 +139,37 @@ class ControllerNode(ConfiguredNode):
             if index == len(arrived):
                 self._clock_watch.on_odometry(odometry)
                 self._markers.follow(odometry)
+                self._shadow.on_odometry(odometry, now)
+                if self._autoware:
+                    self._autoware.follower.on_odometry(odometry)
 
     def publish_command(self, clock_stalled: bool) -> None:
         """Publish one command on every output."""
         now = self.get_clock().now()
         self._command = self.controller.tick(now.nanoseconds * 1e-9, clock_stalled=clock_stalled)
         self._send(self._command, now)
+        if self.options['shadow']:
+            self._shadow.watch(now.nanoseconds * 1e-9, self.config.odom.timeout)
 
     def keep_house(self) -> None:
         for source in self._inputs:
             source.match_publishers()
         if self._nav2:
             self._nav2.review()
-        self._reporter.report(self._odometry.problem)
+        self._report()
         self._markers.publish(self.controller.status)
         if self.config.control_rate < 10:  # or the inbox would fill with stale odometry
             self.read_sensors()
 
     def reconfigure(self, config: Config) -> None:
         self.controller.configure(config)
+
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        if options['shadow'] and not self.options['shadow']:
+            raise InputError(
+                'shadow can only be turned off while the node runs: a car with no time-out would '
+                'keep our last command. Restart the node with it'
+            )
 
     def wind_down(self, spin_once: Callable[[], None], signal_name: str) -> None:
         self._is_ending = True
@@ -150,7 +180,7 @@ class ControllerNode(ConfiguredNode):
         began = time.monotonic()
         while self._nav2 and time.monotonic() < began + _RESULT_TIME:
             spin_once()
-        deadline = began + _BRAKING_TIME_MAX
+        deadline = began + (0.0 if self.options['shadow'] else _BRAKING_TIME_MAX)
         while not self.controller.is_at_rest and self._outputs.is_heard:
             if time.monotonic() > min(deadline, self._ticked_at + _PAUSED):
                 break
@@ -158,17 +188,44 @@ class ControllerNode(ConfiguredNode):
 
     def close(self) -> None:
         self._is_ending = True
+        if self._autoware:
+            self._autoware.is_last_command = True
         now = self.get_clock().now()
         self._send(self.controller.final_command(now.nanoseconds * 1e-9), now)
-        self._reporter.report(self._odometry.problem)
+        self._report()
         self._outputs.flush()
         self.controller.close()
+
+    def _applied_input(self) -> AppliedInput | None:
+        topic = self.options['applied_topic']
+        if self._autoware:
+            readers = {CONTROL_TYPE: self._autoware.applied}
+            return AppliedInput(self, topic or autoware.APPLIED, readers)
+        if not topic and self.options['shadow']:  # the old controller is likely to publish there
+            topic = self._outputs.main_topic
+        return AppliedInput(self, topic, READERS) if topic else None
 
     def _on_engaged(self, message: Any) -> None:
         reason = f'{self.options["engaged_topic"]} says that the car is not engaged'
         self._interlocks.set('kit', '' if message.data else reason)
 
+    def _report(self) -> None:
+        inputs = (self._odometry, Cause.NO_ODOMETRY), (self._applied, Cause.NONE)
+        problems = {topic.problem: cause for topic, cause in inputs if topic and topic.problem}
+        if self.options['shadow']:
+            self._reporter.report(problems, self._shadow)
+        else:
+            stamp = self.get_clock().now().to_msg()
+            others = [self._autoware.report(stamp)] if self._autoware else []
+            self._reporter.report(problems, None, others)
+
     def _send(self, command: Command, now: Any) -> None:
+        if self._is_silent:
+            # On leaving shadow mode, the old controller drives until our first plan is there.
+            is_starting = self.controller.status.cause is Cause.STARTING
+            self._is_silent = self.options['shadow'] or is_starting
+            if self._is_silent:
+                return
         sent = self._nav2.goals.to_send(command, now.nanoseconds * 1e-9) if self._nav2 else command
         self._outputs.publish(sent, now.nanoseconds, is_disabled=bool(self._interlocks.reason))
 

@@ -75,6 +75,13 @@ class Outputs:
         """Publish `make(header, command)` on this topic too, unless it is None."""
         self._outputs.append((self._node.create_publisher(kind, topic, profile), make))
 
+    @property
+    def main_topic(self) -> str:
+        """The output that the car most likely takes."""
+        if self._config.output.ackermann:
+            return 'drive'
+        return 'cmd' if self._config.output.twist == 'none' else 'cmd_vel'
+
     def publish(self, command: Command | None, nanoseconds: int, is_disabled: bool = False) -> None:
         """With no command, only what Nav2's recoveries ask for goes out, on `drive`."""
         header = self._header

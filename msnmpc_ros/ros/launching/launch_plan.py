@@ -8,6 +8,8 @@ from msnmpc_ros.config import Config, preset_path, read_parameter_file
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.route import build_route
 from msnmpc_ros.reference.track_file import default_track, read_track
+from msnmpc_ros.ros.autoware import names as autoware
+from msnmpc_ros.ros.launching.vehicle_info import read_vehicle_info
 from msnmpc_ros.ros.node_options import NO_TRACK, implied, ros_value
 from msnmpc_ros.sim.actuators import command_kind
 
@@ -29,13 +31,17 @@ class NodePlan:
 
 
 def launch_config(arguments: Mapping[str, str], car: Mapping[str, Any] | None = None) -> Config:
-    """Return the preset, overlaid by `car`, `params_file`, `set` and `scheme`. Raises InputError.
+    """Return the preset, overlaid by `car`, `vehicle_info`, `params_file`, `set` and `scheme`.
 
     Every node gets the result, so a file written for the controller alone also reaches the
     simulated car, in any namespace. `car` is what the launch itself knows of the simulated car.
+    Raises InputError.
     """
-    preset = arguments['preset'] or ('gazebo' if arguments['sim'] == 'gazebo' else 'car')
-    values = {**read_parameter_file(preset_path(preset)), **(car or {})}
+    options, sim = controller_options(arguments), launch_simulator(arguments)
+    usual = 'autoware' if options['autoware'] else 'gazebo' if sim == 'gazebo' else 'car'
+    values = {**read_parameter_file(preset_path(arguments['preset'] or usual)), **(car or {})}
+    if arguments['vehicle_info']:
+        values |= read_vehicle_info(arguments['vehicle_info'])
     if arguments['params_file']:
         values |= read_parameter_file(preset_path(arguments['params_file']))
     for assignment in arguments['set'].split():
@@ -49,13 +55,25 @@ def launch_config(arguments: Mapping[str, str], car: Mapping[str, Any] | None = 
         values['obstacles.enabled'] = True
     if arguments['pose_topic']:
         values['odom.source'] = 'pose'
-    return implied(Config(values), controller_options(arguments))
+    return implied(Config(values), options)
 
 
 def controller_options(arguments: Mapping[str, str]) -> dict[str, Any]:
     """Return the controller's parameters that no preset holds."""
-    nav2, engaged = arguments['nav2'].lower() == 'true', arguments['engaged_topic']
-    return {'map_file': arguments['map'], 'nav2': nav2, 'engaged_topic': engaged}
+    switches = {name: arguments[name].lower() == 'true' for name in ('nav2', 'autoware', 'shadow')}
+    topics = {name: arguments[name] for name in ('applied_topic', 'engaged_topic')}
+    return {'map_file': arguments['map'], **switches, **topics}
+
+
+def launch_simulator(arguments: Mapping[str, str]) -> str:
+    """Return the simulator to start. Autoware has its own. Raises InputError."""
+    if not controller_options(arguments)['autoware']:
+        return arguments['sim']
+    if arguments['sim'] == 'gazebo' or arguments['track'] not in ('', NO_TRACK):
+        raise InputError(
+            'autoware:=true takes its car and trajectory from Autoware, not from sim or track'
+        )
+    return 'none'
 
 
 def remappings(arguments: Mapping[str, str]) -> list[tuple[str, str]]:
@@ -66,14 +84,18 @@ def remappings(arguments: Mapping[str, str]) -> list[tuple[str, str]]:
     pairs.append(('pose', arguments['pose_topic'] or 'pose'))
     if controller_options(arguments)['nav2']:  # nav2_bringup keeps tf in its namespace
         pairs += [('/tf', 'tf'), ('/tf_static', 'tf_static'), ('cmd_vel_checked', 'cmd_vel')]
-    if arguments['sim'] == 'builtin':  # two simulated cars would fight over one /clock
+    for name, theirs in (('odom', autoware.ODOMETRY), ('trajectory', autoware.TRAJECTORY)):
+        if controller_options(arguments)['autoware'] and arguments[f'{name}_topic'] != name:
+            pairs.append((theirs, arguments[f'{name}_topic']))
+    if launch_simulator(arguments) == 'builtin':  # two simulated cars would fight over one /clock
         pairs.append(('/clock', 'clock'))
     return pairs
 
 
 def launch_track(arguments: Mapping[str, str]) -> str:
-    """Return the track to publish. Nav2 sends its own paths."""
-    return arguments['track'] or (NO_TRACK if controller_options(arguments)['nav2'] else '')
+    """Return the track to publish. Nav2 and Autoware send their own paths."""
+    options = controller_options(arguments)
+    return arguments['track'] or (NO_TRACK if options['nav2'] or options['autoware'] else '')
 
 
 def check_track(config: Config, track: str, sim: str) -> None:
