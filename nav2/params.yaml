@@ -46,6 +46,9 @@ planner_server:
       motion_model_for_search: DUBIN  # REEDS_SHEPP needs limits.speed_min below zero
       # The preset's is 0.74 m. Real cars steer up to a quarter less, and need room to correct.
       minimum_turning_radius: 1.2
+      # A smoothed plan can graze a door post. It is then invalid from the start, and the tree
+      # replans again and again. msnmpc smooths the path itself.
+      smooth_path: false
 
 # It limits speed and yaw rate one by one, which would change the steering angle. Keep it out of
 # the way: msnmpc's commands are within the car's limits already.
