@@ -67,6 +67,17 @@ def test_the_line_passes_a_box_by_as_little_as_will_do_and_comes_back(layout):
     assert poses[:, 1].max() < 0.36 and np.abs(poses[[0, -1], 1]).max() < 0.01
 
 
+@pytest.mark.parametrize('radius', [0.8, 1.2, 3.0])
+def test_a_drive_far_outside_a_tight_bend_finds_the_sections_beside_it(radius):
+    def arc(radius, angles):
+        return radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+    [lane] = cleared(Waypoints(arc(1.2, np.linspace(0, 4, 100))), grid_of([])).lanes
+    angles = np.linspace(0.5, 1.3, 20)
+    index = lane.sections_beside(arc(radius, angles), 1.2 * angles[0])
+    assert lane.sections.s[index] == pytest.approx(1.2 * angles, abs=1.5 * lane.sections.step)
+
+
 def test_the_speed_suits_the_new_bends():
     config = small_car(reference__speed_max=6)
     boxes = [*LANE, (8, 8.5, -1, 0.2), (11, 11.5, -0.2, 1)]

@@ -92,8 +92,14 @@ class Lane:
         index = np.rint((s + polyline.stations(xy)) / sections.step).astype(int)
         for _ in range(_PROJECTIONS):
             index = sections.existing(index)
-            along = polyline.dot(xy - sections.xy[index], sections.tangents[index])
-            index += np.rint(along / sections.step).astype(int)
+            offset = xy - sections.xy[index]
+            along = polyline.dot(offset, sections.tangents[index])
+            # Outside a bend the sections fan out, so a step by `along` would overshoot. The arc to
+            # the point's own radius is exact, and on the inside `along` is the safer of the two.
+            bend = np.copysign(np.abs(sections.curvature[index]) + 1e-9, sections.curvature[index])
+            aside = polyline.dot(offset, sections.normals[index])
+            arc = np.arctan2(bend * along, 1 - bend * aside) / bend
+            index += np.rint(np.clip(arc, -abs(along), abs(along)) / sections.step).astype(int)
         return sections.existing(index)
 
 
