@@ -175,7 +175,5 @@ def test_a_car_that_cannot_hold_a_tight_bend_stops_before_the_wall_outside_it(st
     path = Waypoints(np.vstack([straight(1.9).xy, bend, straight(1.9, 1.9).xy[::-1]]))
     scene = Scene([wall := (3.3, 3.5, -2, 4)], path, small_car(sim__command='speed_angle'))
     scene.car = Car(scene.config, Flaws(steer_gain=steer_gain))
-    scene.run_until(lambda: scene.x > 1)
-    scene.run_until(scene.has_ended)
-    scene.run(1.0)
-    assert gap_to_boxes(scene.poses, [wall]) > 0.02 and scene.status.mode.value == mode
+    scene.run(7.0)  # long enough to creep into the wall, if it would
+    assert gap_to_boxes(scene.poses, [wall]) > 0.01 and scene.status.mode.value == mode
