@@ -79,12 +79,12 @@ OTHER_NODE = 'amcl:\n  ros__parameters:\n    max_particles: 500  # more are too 
 
 @pytest.mark.parametrize('mode', [0o644, 0o444])
 def test_other_nodes_sections_and_a_read_only_file_are_kept(saved, tmp_path, mode):
-    file, text = tmp_path / 'car.yaml', saved[0] + OTHER_NODE
+    file = tmp_path / 'car.yaml'
+    text = saved[0].replace('vehicle.mass', '# vehicle.mass') + OTHER_NODE  # a write adds it
     file.write_text(text)
     file.chmod(mode)
-    outing = drive(file)
-    outing.change(steer_offset=0.0)
-    outing.run(8).driver.close()
+    outing = drive(file).run(8)
+    outing.driver.close()
     assert file.read_text().endswith(OTHER_NODE) and os.listdir(tmp_path) == ['car.yaml']
     is_read_only = mode == 0o444
     assert (file.read_text() == text) == ('read-only' in ' '.join(outing.log)) == is_read_only
