@@ -88,7 +88,8 @@ def test_a_reverse_trajectory_that_lies_ahead_is_refused():
 def test_the_sample_vehicle_follows_to_a_stop_point_within_the_gates_limits(road, speed, duration):
     planner = Planner(road, speed)
     planner.stop -= 5
-    stack = Stack(planner, settings=UNTOLD).run(duration)
+    # The bend in reverse comes before the car can be learnt, so that run keeps the preset's delays.
+    stack = Stack(planner, settings=UNTOLD if speed > 0 else {}).run(duration)
     assert rms(stack.errors()) < 0.02
     assert stack.car.speed == 0 and abs(planner.place(stack.car) - planner.stop) < 0.1
     assert min(speed * row[2] for row in stack.trace) == 0  # it never moved the wrong way
