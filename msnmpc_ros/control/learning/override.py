@@ -67,7 +67,9 @@ class OverrideDetector:
         road = limits.angle_for(tuning.OVERRIDE_LATERAL, car.speed)
         road = min(road, tuning.OVERRIDE_ANGLE * limits.steer_max)
         if abs(car.speed) > ROLLING or not self.steering.lasted:
-            explained = road + tuning.OVERRIDE_SHARE * abs(car.servo)
+            # Wrong tyre figures explain a share of the slip, as a wrong gain does of the angle.
+            slip = 2 * abs(car.lateral_speed) / max(abs(car.speed), ROLLING)  # of both axles
+            explained = road + tuning.OVERRIDE_SHARE * (abs(car.servo) + slip)
             self.steering.observe(car.steer_disturbance, explained, elapsed)
         self.drive.observe(car.accel_disturbance, _explained_accel(car, wiring), elapsed)
         if self.drive.lasted > tuning.OVERRIDE_MAX:  # it is a steep hill, or a heavy load
