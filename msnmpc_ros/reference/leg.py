@@ -8,6 +8,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.reference.geometry.curve import Curve
+from msnmpc_ros.reference.speeds.grip import GripMap
 from msnmpc_ros.reference.speeds.limits import Limits
 from msnmpc_ros.reference.speeds.motion import Profile
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace, SlowedProfile
@@ -19,16 +20,21 @@ class Leg:
     """A curve with its steering and speeds. Arc length s grows in the direction of travel."""
 
     def __init__(
-        self, curve: Curve, given_speeds: Array | None, direction: int, config: Config
+        self,
+        curve: Curve,
+        given_speeds: Array | None,
+        direction: int,
+        config: Config,
+        grip: GripMap | None = None,
     ) -> None:
         self.curve = curve
         self.direction = direction  # +1 forwards, -1 in reverse
         self.length = curve.length
         self.closed = curve.closed
         self.curvature_max = float(np.abs(curve.curvature).max())
-        self.limits = Limits.of(config, direction)
+        self.limits = Limits.on(grip, config, direction) if grip else Limits.of(config, direction)
         heading, steer = heading_and_steering(curve, self.limits)
-        squares = squared_speeds(curve, steer, given_speeds, self.limits)
+        squares = squared_speeds(curve, steer, given_speeds, self.limits, grip)
         self._full_profile = Profile(curve, squares, self.limits)
         self.profile: Profile | SlowedProfile = self._full_profile
         yaw = heading if direction > 0 else heading - math.pi

@@ -2,14 +2,35 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.units import GRAVITY
 
 # Of the hardest braking. A car at the very edge of the ellipse must still begin to slow down.
 BRAKING_SHARE_MIN = 0.15
 _CRITICAL_SHARE = 0.6
+_STABLE_SHARE = 0.8  # of the critical braking, for steering that foresees the oversteer
 _STEADY_SHARE_MIN = 0.3  # of the hardest braking, at any speed
+
+
+class GripMap(NamedTuple):
+    """Accelerations in place of the reference's, in m/s^2, for equal sections of a leg."""
+
+    lateral: Array  # to corner with
+    friction: Array  # the most that the tyres can give
+    accel: float
+    decel: float
+
+    def along(self, s: Array) -> tuple[Array, Array]:
+        """Return `lateral` and `friction` at a leg's rows. A change lies in the better section."""
+        edges = np.linspace(0, s[-1], len(self.lateral) + 1)
+        least = (np.minimum(np.append(v[-1], v), np.append(v, v[0])) for v in self[:2])
+        lateral, friction = (np.interp(s, edges, values) for values in least)
+        return lateral, friction
 
 
 @dataclass(frozen=True)
@@ -19,6 +40,9 @@ class Grip:
     braking: float
     lateral: float
     critical: float  # braking times squared speed at which the unloaded rear tyres make it spin
+    transfer: tuple[
+        float, float
+    ]  # the share of its load that an axle loses to 1 m/s^2: front, rear
 
     @classmethod
     def of(cls, config: Config, direction: int) -> 'Grip':
@@ -27,7 +51,28 @@ class Grip:
         car = config.vehicle
         softness = car.mass * (1 / car.cornering_stiffness_front + 1 / car.cornering_stiffness_rear)
         critical = GRAVITY * car.wheelbase**2 / (car.cog_height * softness + 1e-12)
-        return cls(min(brakes, friction), friction, critical)
+        moved = car.cog_height / (GRAVITY * car.wheelbase)
+        transfer = moved / car.front_weight_share, moved / (1 - car.front_weight_share)
+        return cls(min(brakes, friction), friction, critical, transfer)
+
+    def left_along(self, squares: Array, cornering: Array, friction: Array) -> tuple[Array, Array]:
+        """Return the acceleration and the braking that the tyres have left at squared speeds.
+
+        Both take load off an axle, which must still carry its share of the cornering. Braking also
+        makes the car oversteer, and the more so the faster it is.
+        """
+        used = np.linspace(1, 0, 17)
+        circle, top = np.sqrt(1 - used**2), friction.max()
+        accel, decel = (
+            friction
+            * np.interp(cornering / friction, circle * np.maximum(1 - lost * top * used, 0), used)
+            for lost in self.transfer
+        )
+        stable = np.maximum(
+            _STABLE_SHARE * self.critical / (squares + 1e-9), _STEADY_SHARE_MIN * self.braking
+        )
+        stiffness = np.maximum(1 - (cornering / friction) ** 2, 0)  # what is left of the tyres'
+        return accel, np.minimum(decel, stiffness * stable)
 
     def decel(self, speed: float, curvature: float, is_steady: bool = False) -> float:
         """Return the braking that is left at this speed in this bend.

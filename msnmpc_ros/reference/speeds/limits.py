@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.reference.speeds.grip import Grip
+from msnmpc_ros.reference.speeds.grip import Grip, GripMap
 from msnmpc_ros.units import GRAVITY
 
 # The shares of the car's limits that the reference uses. The rest is left for corrections.
@@ -56,6 +56,7 @@ class Limits:
     speed_lag: float
     shares_grip: bool
     grip: Grip
+    is_dynamic: bool
 
     @classmethod
     def of(cls, config: Config, direction: int) -> 'Limits':
@@ -85,7 +86,20 @@ class Limits:
             speed_lag=max(config.actuator.speed_lag, ramp),
             shares_grip=shares_grip,
             grip=Grip.of(config, direction),
+            is_dynamic=config.vehicle.model == 'dynamic',
         )
+
+    @classmethod
+    def on(cls, grip: GripMap, config: Config, direction: int) -> 'Limits':
+        """Return the limits for the best of a map's sections, within the declared ones."""
+        friction = min(grip.friction.max() / GRAVITY, config.vehicle.friction)
+        changes = {
+            'reference.lateral_accel_max': grip.lateral.max(),
+            'reference.accel_max': min(grip.accel, config.limits.accel_max),
+            'reference.decel_max': min(grip.decel, -config.limits.accel_min),
+            'vehicle.friction': friction,
+        }
+        return cls.of(config.updated({n: float(v) for n, v in changes.items()}), direction)
 
     @property
     def curvature(self) -> float:

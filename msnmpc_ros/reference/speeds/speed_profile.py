@@ -5,6 +5,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.curve import Curve
+from msnmpc_ros.reference.speeds.grip import GripMap
 from msnmpc_ros.reference.speeds.jerk import averaged, widened
 from msnmpc_ros.reference.speeds.limits import Limits
 from msnmpc_ros.reference.speeds.steering import too_tight
@@ -16,12 +17,17 @@ LANDING_TIME, LANDING_SHARE = 0.7, 0.3
 _COASTING_SPEED = 0.1  # m/s
 _ELLIPSE_ROUNDS = 16
 _SPAN_MIN = 0.02  # s: a shorter ramp is a step to any car
+_TYRE_SHARE = 0.95  # of an axle's grip; the rest is left for corrections
 
 
-def squared_speeds(curve: Curve, steer: Array, given: Array | None, limits: Limits) -> Array:
+def squared_speeds(
+    curve: Curve, steer: Array, given: Array | None, limits: Limits, grip: GripMap | None = None
+) -> Array:
     """Return the squared speed at each row. It is linear between rows: steady acceleration."""
     bend = np.abs(np.tan(steer)) / limits.wheelbase
-    ceiling = np.minimum(limits.speed**2, limits.lateral / np.maximum(bend, 1e-12))
+    uniform = np.full(len(bend), limits.lateral), np.full(len(bend), limits.grip.lateral)
+    tyres = np.minimum(grip.along(curve.s), uniform) if grip else np.array(uniform)
+    ceiling = np.minimum(limits.speed**2, tyres[0] / np.maximum(bend, 1e-12))
     if given is not None:
         ceiling = np.minimum(ceiling, given**2)
     # Averaged, so that a slight change of angle between two close rows does not halt the car.
@@ -40,13 +46,16 @@ def squared_speeds(curve: Curve, steer: Array, given: Array | None, limits: Limi
     # The largest step in the acceleration is from speeding up straight into braking.
     span = (limits.accel + limits.decel) / limits.jerk
     if span < _SPAN_MIN or limits.speed == 0:
-        return _reachable(ceiling, curve, bend, limits)
-    squares = _reachable(widened(ceiling, curve, span), curve, bend, limits)
+        return _reachable(ceiling, curve, bend, limits, tyres)
+    squares = _reachable(widened(ceiling, curve, span), curve, bend, limits, tyres)
     return np.minimum(averaged(squares, curve, span), ceiling)
 
 
-def _reachable(ceiling: Array, curve: Curve, bend: Array, limits: Limits) -> Array:
-    """Lower the squared speeds until the car can get from each to the next."""
+def _reachable(ceiling: Array, curve: Curve, bend: Array, limits: Limits, tyres: Array) -> Array:
+    """Lower the squared speeds until the car can get from each to the next.
+
+    `tyres` has two rows: the lateral acceleration to use, and the most that the tyres can give.
+    """
     step = np.diff(curve.s)
     gain, loss = 2 * limits.accel * step, 2 * limits.decel * step
     if not curve.closed:
@@ -63,9 +72,14 @@ def _reachable(ceiling: Array, curve: Curve, bend: Array, limits: Limits) -> Arr
         return squares
 
     def within_ellipse(top: Array, assumed: Array) -> Array:
-        used = assumed * bend / limits.lateral
+        used = assumed * bend / tyres[0]
         left = np.sqrt(np.maximum(1 - np.maximum(used[:-1], used[1:]) ** 2, 0))
-        return _sweep(top, gain * left, loss * left, curve.closed)
+        gains, losses = gain * left, loss * left
+        if limits.is_dynamic:
+            accel, decel = limits.grip.left_along(assumed, assumed * bend, _TYRE_SHARE * tyres[1])
+            gains = np.minimum(gains, 2 * step * np.minimum(accel[:-1], accel[1:]))
+            losses = np.minimum(losses, 2 * step * np.minimum(decel[:-1], decel[1:]))
+        return _sweep(top, gains, losses, curve.closed)
 
     for remaining in range(_ELLIPSE_ROUNDS, 0, -1):
         share = 0.15 + 0.5 * remaining / _ELLIPSE_ROUNDS
