@@ -1,6 +1,7 @@
 """A complete, valid and immutable set of parameter values."""
 
 import difflib
+import math
 from collections.abc import Iterator, Mapping
 from operator import attrgetter
 from typing import Any
@@ -10,6 +11,7 @@ from msnmpc_ros.config.groups.car import Actuator, Limits, Vehicle
 from msnmpc_ros.config.groups.control import SCHEMES, Horizon, Output, Solver, Weights
 from msnmpc_ros.config.groups.obstacles import Obstacles
 from msnmpc_ros.config.groups.pedals import Pedals
+from msnmpc_ros.config.groups.racing import Racing
 from msnmpc_ros.config.groups.reference import Reference
 from msnmpc_ros.config.groups.sensing import Estimator, Learning, Odom
 from msnmpc_ros.config.groups.sim import Sim
@@ -27,6 +29,7 @@ class Config(Group, Mapping[str, Any]):
     limits = Limits()
     weights = Weights()
     reference = Reference()
+    racing = Racing()
     obstacles = Obstacles()
     actuator = Actuator()
     pedals = Pedals()
@@ -53,7 +56,19 @@ class Config(Group, Mapping[str, Any]):
             )
         if len(config.odom.steering_joints) > 2:
             raise InputError('odom.steering_joints takes one joint, or the left and the right one')
-        return config
+        return config._for_racing() if config.racing.enabled else config
+
+    def _for_racing(self) -> 'Config':
+        """Racing needs the dynamic model, and that needs figures which belong to this car."""
+        car = self.vehicle
+        gyration = math.sqrt(car.yaw_inertia / car.mass) / car.wheelbase
+        if car.model != 'dynamic' and not (0.15 < gyration < 1 and car.cog_height < car.wheelbase):
+            raise InputError(
+                'racing.enabled needs the dynamic model, but vehicle.mass, vehicle.yaw_inertia and '
+                f'vehicle.cog_height do not suit a wheelbase of {car.wheelbase:g} m: give the '
+                'figures that docs/dynamic-model.md lists'
+            )
+        return self._with({'vehicle.model': 'dynamic'})
 
     def __getitem__(self, name: str) -> Any:
         return _GETTERS[name](self)

@@ -54,6 +54,7 @@ class Cause(str, Enum):
     STEERING_INEFFECTIVE = 'steering_ineffective'
     CRABBING = 'crabbing'
     BAD_TRACKING = 'bad_tracking'
+    LOW_GRIP = 'low_grip'
     SLOWED = 'slowed'
 
     # The controller itself.

@@ -18,6 +18,7 @@ from msnmpc_ros.control.guidance.car_locator import CarLocator
 from msnmpc_ros.control.guidance.fixed_frame import FixedFrameTransform
 from msnmpc_ros.control.guidance.guide import Guide
 from msnmpc_ros.control.guidance.path_view import PathView
+from msnmpc_ros.control.guidance.racing import SpeedAdapter
 from msnmpc_ros.control.guidance.route_builder import NOWHERE, PathSource, RouteBuilder
 from msnmpc_ros.control.guidance.windows import Window
 from msnmpc_ros.control.learning.learner import Learner
@@ -71,6 +72,7 @@ class Controller:
         planner: Planner | None = None,
         wall_worker: Worker | None = None,
         file_worker: Worker | None = None,
+        speed_worker: Worker | None = None,
     ) -> None:
         if config.control_rate * config.horizon.step < 1 - 1e-3:
             raise InputError(
@@ -78,7 +80,8 @@ class Controller:
                 f'({1 / config.horizon.step:.4g} Hz)'
             )
         self._config, self._limits = config, Limits(config)
-        self._workers = [w or InlineWorker() for w in (solve_worker, path_worker, wall_worker)]
+        workers = solve_worker, path_worker, wall_worker, speed_worker
+        self._workers = [worker or InlineWorker() for worker in workers]
         self._counters, self._supervisor = Counters(), Supervisor()
         warn = self._supervisor.warn
         self._sensors, self._frames = Sensors(config), FrameLink(lookup_transform)
@@ -91,6 +94,7 @@ class Controller:
         self._obstacles = ObstacleManager(
             config, self._workers[2], lookup_transform, self._guide, warn
         )
+        self._speeds = SpeedAdapter(config, self._workers[3], warn)
         self._scheduler = Scheduler(config, self._workers[0], planner, self._counters)
         self._actuation = Actuation(config, self._learner.dither)
         self._jerk = JerkLimiter(config)
@@ -193,6 +197,7 @@ class Controller:
             self._learner,
             self._routes,
             self._obstacles,
+            self._speeds,
             self._jerk,
             self._actuation,
             self._health,
@@ -305,6 +310,7 @@ class Controller:
         )
         if is_driving and progress:
             self._monitor.watch(now, progress, self._sensors.motion, sent.steer_target)
+            self._speeds.watch(self._supervisor.time, progress, self._sensors.motion, sent.steer)
         if not (self._sensors.fault or self._learner.advice.fault or self._disabled):
             self._health.watch_gate(wanted, sent, estimate.wiring)
 
@@ -399,6 +405,7 @@ class Controller:
             self._routes.set_path(self._fixed_frame.path())
         before, path = self._guide.destination, self._routes.poll(now)
         destination = self._obstacles.review(now, path, state, self._sensors.frame)
+        destination = self._speeds.review(now, destination, self._guide.progress)
         if destination is None or destination is before:
             return
         self._guide.set_destination(destination)
@@ -445,6 +452,7 @@ class Controller:
             self._learner.learnt,
             decision.cause,
             tuple(warning.cause for warning in warnings),
+            self._speeds.laps(progress),
         )
 
     @property

@@ -5,6 +5,7 @@ import math
 from msnmpc_ros.config import Config
 from msnmpc_ros.reference.speeds.grip import BRAKING_SHARE_MIN, Grip
 from msnmpc_ros.scalars import clamp, smoothing
+from msnmpc_ros.units import GRAVITY
 
 SPEED_MARGIN = 1.15  # the largest speed target, over the allowed speed
 STARTING_OFFER = 0.8  # m/s: the most that is offered to a motor which ignores small targets
@@ -27,6 +28,11 @@ def time_scale(config: Config) -> float:
     return clamp(math.sqrt(config.vehicle.wheelbase / 2), 0.45, 1.0)
 
 
+def error_tolerance(config: Config) -> float:
+    """Return the lateral error that still counts as sound."""
+    return float(config.reference.error_tolerance or 0.1 + 0.1 * config.vehicle.wheelbase)
+
+
 class Limits:
     """Keeps the controls within their bounds, and the next speed and angle within theirs."""
 
@@ -42,6 +48,8 @@ class Limits:
 
         room = _RACING_ROOM if car.has_slip else _LATERAL_ROOM
         derived = max(room * config.reference.lateral_accel_max, _LATERAL_MIN)
+        if config.racing.enabled:
+            derived = max(derived, _RACING_ROOM * config.racing.grip_share * car.friction * GRAVITY)
         self.lateral_accel_max = given.lateral_accel_max or derived
         swerve = self.lateral_accel_max / (_SWERVE_TIME * time_scale(config))
         self.lateral_jerk_max = given.lateral_jerk_max or swerve

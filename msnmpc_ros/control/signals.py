@@ -137,6 +137,16 @@ class Learnt:
 
 
 @dataclass(frozen=True, slots=True)
+class Laps:
+    """The laps of the present path, and the grip in m/s^2."""
+
+    count: int = 0
+    times: tuple[float, ...] = ()  # s, of the last 100 laps at most
+    grip: float = math.nan  # as measured; the declared grip until the tyres have shown theirs
+    grip_in_use: float = math.nan  # the lateral acceleration that sets the speed at the car's place
+
+
+@dataclass(frozen=True, slots=True)
 class Status:
     """The state of the controller after a tick. Errors are NaN where there is no path."""
 
@@ -154,3 +164,4 @@ class Status:
     learnt: Learnt = field(default_factory=Learnt)
     cause: Cause = Cause.NONE  # of `reason`
     warning_causes: tuple[Cause, ...] = ()  # one for each of `warnings`
+    laps: Laps = field(default_factory=Laps)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from msnmpc_ros.report import run_figures
+from msnmpc_ros.report.lap_figure import lap_figure
 from msnmpc_ros.report.learning_figures import learning_figure
 from msnmpc_ros.report.page import (
     Alert,
@@ -31,6 +32,7 @@ def write_run_report(run: Run, path: Path, extra_sections: Sequence[Section] = (
     sections = [
         Section('Summary', _summary(run)),
         Section('Track', _track(run)),
+        *_laps(run),
         *wall_sections(run),
         Section(
             'Errors',
@@ -90,6 +92,14 @@ def _track(run: Run) -> list[Block]:
     if not is_recorded(run.lateral_errors):
         caption = "The rear axle's line. Its distance from the path is not known."
     return [Chart(run_figures.track_figure(run), caption)]
+
+
+def _laps(run: Run) -> list[Section]:
+    caption = (
+        'The first lap includes the start. The grip is the mean of each lap: what the tyres have '
+        'shown, and the lateral acceleration that the speeds were planned for.'
+    )
+    return [Section('Laps', [Chart(lap_figure(run), caption)])] if len(run.lap_times) > 1 else []
 
 
 def _learning(run: Run) -> list[Section]:

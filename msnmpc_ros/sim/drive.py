@@ -1,6 +1,7 @@
 """A whole simulated drive, from rest at the start of a path to its record."""
 
 import math
+from array import array
 from collections.abc import Callable
 
 import numpy as np
@@ -85,6 +86,7 @@ class Session:
         self.referee = Referee(route, config, self.loop.car.state)
         self._failure: str | None = None
         self._learnt: list[tuple[float, Learnt]] = []
+        self._grips = array('d')
 
     @property
     def is_over(self) -> bool:
@@ -113,6 +115,7 @@ class Session:
                 return
         status = loop.driver.status
         self._failure = referee.outcome(status)
+        self._grips.extend((loop.time, status.laps.grip, status.laps.grip_in_use))
         # Ever less often, so that a long drive's record stays small.
         is_due = not self._learnt or loop.time > 1.01 * self._learnt[-1][0]
         if status.learnt.values and is_due:
@@ -136,4 +139,5 @@ class Session:
             failure='the drive was cut short' if self._failure is None else self._failure,
             warnings=warnings,
             learnt=tuple(self._learnt),
+            grips=np.array(self._grips).reshape(-1, 3),
         )

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from msnmpc_ros.arrays import Array
+from msnmpc_ros.control.limits import error_tolerance
 from msnmpc_ros.control.safety.symptoms import (
     PERIOD,
     TIGHT_REACH,
     Sample,
     Symptom,
     SymptomWatch,
-    error_tolerance,
 )
 from msnmpc_ros.reference.geometry import polyline
 

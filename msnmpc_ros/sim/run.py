@@ -44,6 +44,8 @@ class Run:
     learnt: tuple[tuple[float, Learnt], ...] = ()  # now and then, with the time; empty where off
     clearance: Clearance | None = None  # None where there were no walls
     line_errors: Array | None = None  # (n, 2): lateral and heading, from the line between the walls
+    # (k, 3): now and then the time, and the grip as measured and in use, in m/s^2
+    grips: Array = field(default_factory=lambda: np.empty((0, 3)))
 
     @property
     def completed(self) -> bool:
@@ -59,6 +61,15 @@ class Run:
             return findings_of(self)
         lateral, heading = self.line_errors.T
         return findings_of(replace(self, lateral_errors=lateral, heading_errors=heading))
+
+    @property
+    def lap_grips(self) -> Array:
+        """A row for each lap: its mean grip, as measured and in use. NaN where not recorded."""
+        count = len(self.lap_times)
+        laps = np.cumsum(self.lap_times).searchsorted(self.grips[:, 0])
+        sums = [np.bincount(laps, column, count)[:count] for column in self.grips.T[1:]]
+        samples = np.bincount(laps, minlength=count)[:count]
+        return np.array(sums).T / np.where(samples, samples, math.nan)[:, None]
 
     @property
     def other_warnings(self) -> list[str]:
@@ -102,6 +113,8 @@ class Run:
             rows['findings'] = no_findings(self)
         if self.lap_times:
             rows['lap times'] = ', '.join(f'{time:.2f} s' for time in self.lap_times)
+        if self.config.racing.enabled and np.isfinite(in_use := self.lap_grips[:, 1]).any():
+            rows['grip in use'] = ', '.join(f'{grip:.1f}' for grip in in_use) + ' m/s^2'
         if figures['lateral_error_rms'] is not None:
             rms, largest = figures['lateral_error_rms'], figures['lateral_error_max']
             rows['lateral error'] = f'{rms:.4f} m RMS, {largest:.4f} m at most'

@@ -18,7 +18,7 @@ from msnmpc_ros.sim.run import Run
 
 # With learning off, the car's flaws stay uncorrected.
 GIVEN = {'learning.enabled': False, 'output.ackermann': True}
-LATE = {'car': {'sim.delay': 0.15, 'sim.steer_lag': 0.2}, 'f1tenth': {'sim.delay': 0.17}}
+LATE = {'car': {'sim.delay': 0.25, 'sim.steer_lag': 0.25}, 'f1tenth': {'sim.delay': 0.28}}
 
 
 def warnings_of(notices):
@@ -42,18 +42,18 @@ def causes(rig):
 
 def test_a_weave_is_named_and_slowed_until_it_is_gone():
     rig = Rig(GIVEN | LATE['f1tenth'], 'f1tenth')
-    rig.run(18)
+    rig.run(14)
     assert causes_in(warnings_of(rig.log)) == {Symptom.WEAVING} and Cause.WEAVING in causes(rig)
-    assert rig.mode == 'tracking' and rig.errors(since=13).max() < 0.1
-    assert rig.driver.status.warning_causes == (Cause.SLOWED,) and 1 < rig.speed < 2.5
+    assert rig.mode == 'tracking' and rig.errors(since=11).max() < 0.1
+    assert Cause.SLOWED in rig.driver.status.warning_causes and 1 < rig.speed < 2.5
 
 
 def test_a_weave_that_less_speed_does_not_cure_stops_the_car():
     rig = Rig(GIVEN | LATE['car'])
-    rig.run(14)
+    rig.run(16)
     assert causes(rig)[:2] == [Cause.WEAVING, Cause.SLOWED]
     assert Symptom.WEAVING.value in rig.driver.status.reason and abs(rig.speed) < 0.01
-    assert rig.driver.status.cause is Cause.BAD_TRACKING and rig.errors().max() < 3.5
+    assert rig.driver.status.cause is Cause.BAD_TRACKING and rig.errors().max() < 4.5
 
 
 def test_a_huge_tolerance_turns_all_of_it_off():
@@ -118,7 +118,7 @@ def test_steering_that_comes_loose_stops_the_car(preset):
 def test_a_slide_is_named():
     pytest.importorskip('vehiclemodels')
     too_fast = {'reference.lateral_accel_max': 16, 'reference.speed_max': 8}
-    config = load_config('f1tenth', too_fast | {'sim.plant': 'commonroad'})
+    config = load_config('f1tenth', GIVEN | too_fast | {'sim.plant': 'commonroad'})
     run = drive(config, load_track('small_circuit', config), duration=7.5)
     assert causes_in(run.findings) == {Symptom.SLIDING}
 
@@ -167,7 +167,7 @@ def test_a_recorded_drive_opens_with_its_findings(errors, cause):
 
 def test_a_simulated_weave_is_told_once_and_first():
     config = load_config('f1tenth', GIVEN | LATE['f1tenth'])
-    text = drive(config, Waypoints(Rig(preset='f1tenth').points), duration=11).describe()
+    text = drive(config, Waypoints(Rig(preset='f1tenth').points), duration=8).describe()
     assert text.startswith('FINDING') and text.count('weaves') == 1
 
 

@@ -43,7 +43,7 @@ class TrackingMonitor:
     def configure(self, config: Config) -> None:
         """New parameters may be the cure, so the speed is tried again. A stopped car stays."""
         self._config, self._symptoms = config, SymptomWatch(config)
-        self._time = -math.inf
+        self._time, self._curve = -math.inf, object()
         self._share, self._speed = 1.0, 0.0  # the speed is that at which the trouble began
         self._trouble, self._calm, self._recovery = 0.0, math.inf, _RECOVERY  # s
 
@@ -63,10 +63,11 @@ class TrackingMonitor:
         if 0 <= elapsed < 0.75 * PERIOD:
             return
         self._time, seen = now, motion.odometry
+        is_new, self._curve = progress.leg.curve is not self._curve, progress.leg.curve
         errors = progress.lateral_error, progress.heading_error
         measured = seen.x, seen.y, seen.yaw, motion.speed, motion.yaw_rate
         symptom = self._symptoms.observe(
-            Sample(now, *errors, *measured, steer, *_bend_at(progress))
+            Sample(now, *errors, *measured, steer, *_bend_at(progress), is_new)
         )
         elapsed = min(abs(elapsed), 4 * PERIOD) * (abs(motion.speed) > MOVING or not symptom)
         if symptom and not self._trouble:

@@ -6,6 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from msnmpc_ros.config import Config
+from msnmpc_ros.control.limits import error_tolerance
 from msnmpc_ros.scalars import clamp, smoothing
 from msnmpc_ros.units import GRAVITY
 
@@ -73,11 +74,7 @@ class Sample(NamedTuple):
     steer: float  # NaN where it is not known
     bend: float  # the curvature that the path asks for
     is_tight: bool = False  # near a bend that the car cannot steer
-
-
-def error_tolerance(config: Config) -> float:
-    """Return the lateral error that still counts as sound."""
-    return float(config.reference.error_tolerance or 0.1 + 0.1 * config.vehicle.wheelbase)
+    is_new_path: bool = False
 
 
 class SymptomWatch:
@@ -136,9 +133,11 @@ class SymptomWatch:
         aside = sample.lateral_error - last.lateral_error
         aside -= elapsed * speed * math.sin(last.heading_error + turn / 2)
         turn -= elapsed * (sample.yaw_rate - speed * sample.bend)
-        step = abs(aside) + self._reach(sample) * abs(turn)
-        # Noise explains most of a tolerance, and a slide half of the distance driven.
-        return 2 * step if step > 0.75 * self._tolerance + 0.5 * abs(speed) * elapsed else 0.0
+        swerve = self._reach(sample) * abs(turn)
+        # Noise explains most of a tolerance, and a slide half of the way driven and a turn at 3 g.
+        spin = 0.0 if sample.is_new_path else min(swerve, 3 * GRAVITY * elapsed * _MERGE_TIME)
+        usual = 0.75 * self._tolerance + 0.5 * abs(speed) * elapsed + spin
+        return 2 * (abs(aside) + swerve) if abs(aside) + swerve > usual else 0.0
 
     def _begin_merge(self, sample: Sample, step: float) -> None:
         self._room = max(self._room, min(self._room + step, self._room_needed(sample)))

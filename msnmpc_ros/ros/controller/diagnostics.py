@@ -1,5 +1,6 @@
 """What the controller shows of itself: the log, /diagnostics and the paths for RViz."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache
@@ -50,6 +51,11 @@ def diagnostic_status(
         'speed': status.speed,
         'steer': status.steer,
         'steer_offset': status.steer_offset,
+        'laps': status.laps.count,
+        'lap_time': status.laps.times[-1] if status.laps.times else math.nan,
+        'lap_time_best': min(status.laps.times, default=math.nan),
+        'grip': round(status.laps.grip, 2),
+        'grip_in_use': round(status.laps.grip_in_use, 2),
         'solve_time': status.solve_time,
         'solve_time_median': ordered[len(ordered) // 2],
         'solve_time_max': ordered[-1],

@@ -67,6 +67,7 @@ class ControllerNode(ConfiguredNode):
             planner=planner,
             wall_worker=ThreadWorker(),
             file_worker=ThreadWorker(),
+            speed_worker=ThreadWorker(),
         )
         self._reporter = Reporter(self, self.controller)
         self._markers = CarMarkers(self)

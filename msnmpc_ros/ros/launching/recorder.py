@@ -11,7 +11,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.causes import Cause
-from msnmpc_ros.control.signals import Counters, Learnt, Mode, Status
+from msnmpc_ros.control.signals import Counters, Laps, Learnt, Mode, Status
 from msnmpc_ros.reference.route import Route
 from msnmpc_ros.ros.controller.diagnostics import LEARNT_PREFIX, SOLVE_TIMES_TOPIC
 from msnmpc_ros.ros.simulator_node import TRUTH_TOPIC
@@ -34,6 +34,7 @@ class Recorder:
         self._rows: list[list[float]] = []
         self._solve_times: list[float] = []
         self._learnt: list[tuple[float, Learnt]] = []
+        self._grips: list[tuple[float, float, float]] = []
         self._warnings = dict.fromkeys(route.warnings)
         for kind, topic, callback in (
             (Float64MultiArray, f'msnmpc_simulator/{TRUTH_TOPIC}', self._on_truth),
@@ -64,6 +65,7 @@ class Recorder:
             failure=failure,
             warnings=tuple(self._warnings),
             learnt=tuple(self._learnt),
+            grips=np.array(self._grips).reshape(-1, 3),
         )
 
     def _on_truth(self, message: Any) -> None:
@@ -96,6 +98,7 @@ class Recorder:
                 if self.referee is not None:
                     stop = [status.reason] if status.mode is Mode.STOPPING else []
                     self._warnings |= dict.fromkeys([*status.warnings, *stop])
+                    self._grips.append((self.time, status.laps.grip, status.laps.grip_in_use))
                     if status.learnt.values:
                         self._learnt.append((self.time, status.learnt))
 
@@ -118,5 +121,6 @@ def _status(values: dict[str, str]) -> Status:
         learnt=Learnt(values['learning'], learnt),
         cause=Cause(values['cause']),
         warning_causes=tuple(map(Cause, values['warning_causes'].splitlines())),
+        laps=Laps(int(values['laps']), (), float(values['grip']), float(values['grip_in_use'])),
         **numbers,
     )
