@@ -62,7 +62,9 @@ class Config(Group, Mapping[str, Any]):
         """Racing needs the dynamic model, and that needs figures which belong to this car."""
         car = self.vehicle
         gyration = math.sqrt(car.yaw_inertia / car.mass) / car.wheelbase
-        if car.model != 'dynamic' and not (0.15 < gyration < 1 and car.cog_height < car.wheelbase):
+        if car.has_slip:
+            return self
+        if not (0.15 < gyration < 1 and car.cog_height < car.wheelbase):
             raise InputError(
                 'racing.enabled needs the dynamic model, but vehicle.mass, vehicle.yaw_inertia and '
                 f'vehicle.cog_height do not suit a wheelbase of {car.wheelbase:g} m: give the '

@@ -56,7 +56,7 @@ class Limits:
     speed_lag: float
     shares_grip: bool
     grip: Grip
-    is_dynamic: bool
+    has_slip: bool
 
     @classmethod
     def of(cls, config: Config, direction: int) -> 'Limits':
@@ -86,7 +86,7 @@ class Limits:
             speed_lag=max(config.actuator.speed_lag, ramp),
             shares_grip=shares_grip,
             grip=Grip.of(config, direction),
-            is_dynamic=config.vehicle.model == 'dynamic',
+            has_slip=config.vehicle.has_slip,
         )
 
     @classmethod

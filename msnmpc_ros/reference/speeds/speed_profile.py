@@ -75,7 +75,7 @@ def _reachable(ceiling: Array, curve: Curve, bend: Array, limits: Limits, tyres:
         used = assumed * bend / tyres[0]
         left = np.sqrt(np.maximum(1 - np.maximum(used[:-1], used[1:]) ** 2, 0))
         gains, losses = gain * left, loss * left
-        if limits.is_dynamic:
+        if limits.has_slip:
             accel, decel = limits.grip.left_along(assumed, assumed * bend, _TYRE_SHARE * tyres[1])
             gains = np.minimum(gains, 2 * step * np.minimum(accel[:-1], accel[1:]))
             losses = np.minimum(losses, 2 * step * np.minimum(decel[:-1], decel[1:]))
