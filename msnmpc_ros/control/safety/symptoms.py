@@ -148,7 +148,7 @@ class SymptomWatch:
         # Wheels that point the wrong way turn the car further while they unwind.
         wheels = abs(sample.steer - math.atan(self._wheelbase * sample.bend))
         unwinding = abs(sample.speed) * wheels**2 / (self._wheelbase * self._steer_rate)
-        heading = abs(sample.heading_error) + unwinding
+        heading = abs(sample.heading_error) + (0.0 if math.isnan(unwinding) else unwinding)
         turning = 2 * self._radius * (1 - math.cos(heading)) + self._reach(sample) * min(heading, 1)
         return 1.5 * abs(sample.lateral_error) + turning
 
