@@ -25,16 +25,14 @@ _POSE_LAG = 0.09  # s by which such a sideways speed trails the yaw rate
 _TREND_TIME, _TREND_MIN = 5.0, 0.9  # s for which a fall is carried on, and the least that it leaves
 _GAP = 0.5  # s between samples, after which the smoothing starts anew
 _HEIGHT_MAX = 0.3  # wheelbases: a higher centre of gravity is the default of a larger car
-_GRIP_MIN, _GRIP_MAX = (
-    1.5,
-    1.25,
-)  # m/s^2, below which noise hides the curve, and times the declared grip
+_GRIP_MIN = 1.5  # m/s^2, below which noise hides the curve
+_GRIP_MAX = 1.25  # times the declared grip
 _COMPLIANCE_MIN = 0.002  # rad for each m/s^2: a racing slick
-_USED_MAX = 0.97  # of the grip: the curve goes on from there in a straight line
+_USED_MAX = 0.97  # share of the grip from which the curve goes on in a straight line
 
 # The states of an axle's filter are the grip's logarithm, the compliance, and three ways in which
 # slip is read where there is none: a bias, a wrong steering gain or sensor position, and latency.
-_DOUBTS = np.array([0.25, 0.01, 0.04, 0.25, 0.2])  # standard deviations at the start
+_DEVIATIONS = np.array([0.25, 0.01, 0.04, 0.25, 0.2])  # standard deviations at the start
 _DRIFTS = np.array([0.04, 0.0001, 0.001, 0.002, 0.001])  # the same, gained in one second
 _ACCEL_NOISE = 0.3  # m/s^2 by which a sample may miss the curve
 _COMBINED = 0.3  # m/s^2 more for each m/s^2 along the car, whose split is not known
@@ -110,7 +108,7 @@ class _Axle:
 
     def __init__(self, grip: float, compliance: float) -> None:
         self._state = np.array([math.log(grip), compliance, 0.0, 0.0, 0.0])
-        self._covariance, self._scatter = np.diag(_DOUBTS**2), _SLIP_NOISE**2
+        self._covariance, self._scatter = np.diag(_DEVIATIONS**2), _SLIP_NOISE**2
         self._range = math.log(min(_GRIP_MIN, grip)), math.log(_GRIP_MAX * grip)
 
     @property
@@ -118,8 +116,8 @@ class _Axle:
         return math.exp(self._state.item(0))
 
     def predict(self, elapsed: float) -> None:
-        """Doubt grows with time, but not beyond what it was before any evidence."""
-        is_open = self._covariance.diagonal() < _DOUBTS**2
+        """Let the variances grow with time, but not beyond their values at the start."""
+        is_open = self._covariance.diagonal() < _DEVIATIONS**2
         self._covariance += np.diag(elapsed * _DRIFTS**2 * is_open)
 
     def correct(

@@ -17,14 +17,19 @@ from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.grip import GripMap
 from msnmpc_ros.reference.speeds.limits import Limits
 
-_STEP = 0.25  # more than the car has shown: from 70 % of the grip, where that shows, to under 90 %
-_TRUSTED = 0.6  # of the declared grip, which a wet floor still has, needs no showing
-_SURELY_LESS = 0.85  # of the declared grip: the measurement may be wrong by the rest
+# The speeds may use this share more lateral acceleration than the car has had so far. That leads
+# from 70 % of the grip, where it becomes measurable, to under 90 %.
+_STEP = 0.25
+# This share of the declared grip is used without proof, because a wet floor still has it.
+_TRUSTED = 0.6
+# Only a grip below this share of the declared one counts as less, as the measurement may be off.
+_SURELY_LESS = 0.85
 _NOTICEABLE = 0.02  # share by which the grip must change before the speeds are planned again
 
 _SECTION, _SECTIONS_MAX = 12.0, 1000  # wheelbases, which is about the braking for a bend
-_BUSY = 0.6  # of a section's lateral acceleration: with less, an error does not come from speed
-_BACK_OFF = 0.85  # of the lateral acceleration at which the car left its line
+# With less than this share of a section's lateral acceleration, an error does not come from speed.
+_BUSY = 0.6
+_BACK_OFF = 0.85  # share of the lateral acceleration at which the car left its line
 _BLAMED = np.arange(-2, 2)  # sections around that place: those before it set the entry speed
 _LAPS_KEPT = 100
 
@@ -102,7 +107,10 @@ class SpeedAdapter:
             self._sections = _Sections(leg.length, self._config, before)
 
     def _wanted(self) -> GripMap | None:
-        """A bend that is entered too fast cannot be saved, so much grip is used only once shown."""
+        """Return the grip to plan with, or None for the route's own speeds.
+
+        A high grip is used only once the car has shown it: a bend entered too fast cannot be saved.
+        """
         config, limits, grip = self._config, self._limits, self._meter.expected
         share = config.racing.grip_share
         most = max(_TRUSTED * limits.grip.lateral, (1 + _STEP) * self._shown)

@@ -8,8 +8,8 @@ import numpy as np
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.safety.symptoms import (
-    MOVING,
     PERIOD,
+    SYMPTOM_SPEED_MIN,
     TIGHT_REACH,
     Sample,
     Symptom,
@@ -69,7 +69,8 @@ class TrackingMonitor:
         symptom = self._symptoms.observe(
             Sample(now, *errors, *measured, steer, *_bend_at(progress), is_new)
         )
-        elapsed = min(abs(elapsed), 4 * PERIOD) * (abs(motion.speed) > MOVING or not symptom)
+        counts = abs(motion.speed) > SYMPTOM_SPEED_MIN or not symptom
+        elapsed = min(abs(elapsed), 4 * PERIOD) * counts
         if symptom and not self._trouble:
             self._begin(abs(motion.speed))
         if symptom in _FROM_SPEED:

@@ -12,7 +12,7 @@ from msnmpc_ros.units import GRAVITY
 
 PERIOD = 0.05  # s between samples, about
 TIGHT_REACH = 3.0  # turning radii around a bend too tight to steer, in which any error is expected
-MOVING = 0.15  # m/s: a slower car shows nothing, and keeps its last symptom
+SYMPTOM_SPEED_MIN = 0.15  # m/s: a slower car shows nothing, and keeps its last symptom
 
 _GAP = 1.0  # s between samples, after which the drive has begun anew
 _ALARM = 2.0  # s times squared tolerances: twice the tolerance for 0.7 s, longer than a gust lasts
@@ -102,7 +102,7 @@ class SymptomWatch:
             self._begin_merge(sample, math.inf)
         elif step := self._step(last, sample):
             self._begin_merge(sample, step)
-        elif abs(sample.speed) > MOVING:
+        elif abs(sample.speed) > SYMPTOM_SPEED_MIN:
             self._evidence.follow(last, sample, self._reach(sample))
             self._judge(sample, sample.time - last.time)
         return self.symptom

@@ -10,11 +10,11 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.units import GRAVITY
 
-# Of the hardest braking. A car at the very edge of the ellipse must still begin to slow down.
+# Even a car at the edge of the friction ellipse brakes by this share of the hardest braking.
 BRAKING_SHARE_MIN = 0.15
 _CRITICAL_SHARE = 0.6
-_STABLE_SHARE = 0.8  # of the critical braking, for steering that foresees the oversteer
-_STEADY_SHARE_MIN = 0.3  # of the hardest braking, at any speed
+_STABLE_SHARE = 0.8  # share of the critical braking, for steering that foresees the oversteer
+_STEADY_SHARE_MIN = 0.3  # share of the hardest braking, at any speed
 
 
 class GripMap(NamedTuple):
@@ -39,10 +39,10 @@ class Grip:
 
     braking: float
     lateral: float
-    critical: float  # braking times squared speed at which the unloaded rear tyres make it spin
-    transfer: tuple[
-        float, float
-    ]  # the share of its load that an axle loses to 1 m/s^2: front, rear
+    # The deceleration times the squared speed at which the unloaded rear tyres let the car spin.
+    critical: float
+    # The share of its load that the front and the rear axle lose for each m/s^2.
+    transfer: tuple[float, float]
 
     @classmethod
     def of(cls, config: Config, direction: int) -> 'Grip':

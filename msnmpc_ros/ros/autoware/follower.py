@@ -9,6 +9,7 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.controller import Controller
+from msnmpc_ros.control.sensing.motion import AT_REST
 from msnmpc_ros.control.signals import Command, Mode, Odometry
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.waypoints import Waypoints
@@ -25,7 +26,6 @@ _ROLLING_BACK = 0.5  # m/s against the gear, which the control validator does no
 # vehicle_cmd_gate allows 5 m/s^2, 5 m/s^3 (80 at rest) and 1 rad/s. It times the commands by
 # their arrival, so these leave room for jitter.
 _ACCEL_MAX, _JERK_MAX, _JERK_MAX_AT_REST, _STEER_RATE_MAX = 4.5, 4.5, 40.0, 0.9
-_AT_REST = 0.1  # m/s
 _STOP_AT_ONCE = 'the trajectory says to stop at once'
 # Passing a stop point is for Autoware's control validator to judge.
 _ORDINARY_STOPS = (Cause.DISABLED, Cause.END_OF_PATH, Cause.GOAL_MISSED, Cause.BLOCKED)
@@ -79,7 +79,7 @@ class Follower:
             self._refuse('the trajectory is empty')
             return
         self._trajectory, waypoints = trajectory, up_to_stop(trajectory)
-        if waypoints is None and abs(self._speed) >= _AT_REST:
+        if waypoints is None and abs(self._speed) >= AT_REST:
             self._refuse(_STOP_AT_ONCE)  # withdrawing the path would brake only gently
             return
         if waypoints is not None:
@@ -89,7 +89,7 @@ class Follower:
 
     def set_engaged(self, is_engaged: bool) -> None:
         """Say whether Autoware passes our commands on to a car that obeys them."""
-        if is_engaged and not self._is_engaged and abs(self._speed) >= _AT_REST:
+        if is_engaged and not self._is_engaged and abs(self._speed) >= AT_REST:
             self._last = None  # the car has not been braking as our commands have
         self._is_engaged = is_engaged
         self._interlocks.set('mode', '' if is_engaged else 'Autoware is not in autonomous mode')
@@ -115,7 +115,7 @@ class Follower:
         """Return the gate's output as the keyword arguments of Controller.on_applied."""
         self._note_gear(control.velocity)
         # The brakes of a standing car accelerate it in neither direction.
-        is_standing = abs(self._speed) < _AT_REST and abs(control.velocity) < 2 * _GEAR_SPEED
+        is_standing = abs(self._speed) < AT_REST and abs(control.velocity) < 2 * _GEAR_SPEED
         along = max(control.acceleration, 0.0) if is_standing else control.acceleration
         return {'speed': control.velocity, 'accel': self._gear * along, 'steer': control.steer}
 
@@ -178,13 +178,13 @@ class Follower:
 
     def _wanted(self, command: Command, steer: float, last: Control, is_last: bool) -> Control:
         status = self._controller.status
-        is_at_rest = abs(self._speed) < _AT_REST
+        is_at_rest = abs(self._speed) < AT_REST
         steering = command.steer_target, command.steer_rate
         takes_speed = self._config.actuator.drive_input == 'speed'
         velocity = command.speed_target if takes_speed else command.speed
         if status.mode is not Mode.TRACKING or is_last:
             # The estimate looks ahead over the delay, and goes on when the odometry does not.
-            self._is_held = is_at_rest or self._gear * status.speed < _AT_REST
+            self._is_held = is_at_rest or self._gear * status.speed < AT_REST
             if self._is_held:
                 return Control(0.0, _HOLDING, last.steer if self._is_engaged else steer, 0.0)
             speed = self._gear * max(self._gear * velocity, 0.0)
@@ -209,7 +209,7 @@ class Follower:
         def towards(wanted: float, before: float, rate: float) -> float:
             return clamp(wanted, before - rate * elapsed, before + rate * elapsed)
 
-        jerk = _JERK_MAX_AT_REST if abs(self._speed) < _AT_REST else _JERK_MAX
+        jerk = _JERK_MAX_AT_REST if abs(self._speed) < AT_REST else _JERK_MAX
         return control._replace(
             velocity=towards(control.velocity, last.velocity, _ACCEL_MAX),
             acceleration=towards(control.acceleration, last.acceleration, jerk),
