@@ -13,8 +13,8 @@ INTRODUCTION = """\
 <!-- Written by docs/parameters.py. Change msnmpc_ros/config/groups/, then run it. -->
 
 The defaults are those of the `car` preset. The other presets, `paper`, `f1tenth`, `gazebo` and
-`autoware`, are in [config/](../config); copy one to start your own. [tuning.md](tuning.md) goes
-from a symptom to its parameter.
+`autoware`, are in [config/](../config); copy one to start your own.
+[Tuning](troubleshooting.md#tuning) goes from a symptom to its parameter.
 
 | to set one | |
 |---|---|
