@@ -21,9 +21,9 @@ DISTURBANCES: Final = {
     'steer_disturbance': Disturbance(2.0, 0.01, 3e-4, 0.3, 14),  # rad: wander, gusts, banked roads
     'accel_disturbance': Disturbance(math.inf, 0.1, 0.03, 10.0, 14),  # m/s^2: a slope does not fade
     'crab': Disturbance(20.0, 0.003, 2e-4, 0.05, 6),  # rad: a side slope lasts for a whole row
-    'drift_x': Disturbance(1.5, 0.01, 1e-3, 0.1, 6),  # m: a localiser is soon corrected
-    'drift_y': Disturbance(1.5, 0.01, 1e-3, 0.1, 6),
-    'drift_yaw': Disturbance(20.0, 0.002, 2e-4, 0.05, 6),  # rad
+    'drift_x': Disturbance(1.5, 0.01, 1e-3, 0.02, 6),  # m: a localiser is soon corrected
+    'drift_y': Disturbance(1.5, 0.01, 1e-3, 0.02, 6),
+    'drift_yaw': Disturbance(20.0, 0.002, 2e-4, 0.004, 6),  # rad
 }
 ROAD_MAX: Final = 0.035, 0.5  # the most that a road gives the first two
 MISFIT: Final = 0.007  # a steering intensity beyond this lets the parameters drift in proportion

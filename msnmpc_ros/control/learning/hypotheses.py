@@ -69,7 +69,7 @@ def candidates(start: Start, config: Config) -> list[Hypothesis]:
         )
 
     usual, prompt, late = (timed(*(scale * t for t in timing)) for timing in tuning.TIMINGS)
-    told = start.car._replace(speed_lag=usual.speed_lag)
+    told = start.car._replace(speed_lag=usual.speed_lag)  # a lag of zero may just be undeclared
     if not config.vehicle.has_slip:  # tyres that do not slip, as a simulator's may be
         prompt = (told if start.is_told else prompt)._replace(front_compliance=0, rear_compliance=0)
     # Whoever has turned on an output with targets most likely has a car that reads it.
@@ -82,7 +82,7 @@ def candidates(start: Start, config: Config) -> list[Hypothesis]:
             cars = [usual, prompt, late]
         score = -tuning.UNLIKELY * (is_mixed + 2 * (sends_targets and any(wiring)))
         if start.is_told:
-            found.append(Hypothesis(told, wiring, score))
+            found += [Hypothesis(car, wiring, score) for car in dict.fromkeys((start.car, told))]
             cars, score = [car for car in cars if car is not usual], score - tuning.UNLIKELY
         found += [Hypothesis(car, wiring, score) for car in cars]
         if wiring == wirings[0]:
