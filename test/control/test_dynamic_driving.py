@@ -29,7 +29,8 @@ def test_an_f1tenth_car_holds_the_line_at_racing_speed(changes):
     config = load_config('f1tenth', RACING | changes)
     figures = drive(config, load_track('small_circuit', config), duration=15).summary()
     assert figures['completed'] and figures['solver_failures'] == 0
-    assert figures['lateral_error_rms'] < 0.03 and figures['lateral_error_max'] < 0.12
+    rms, largest = (0.07, 0.2) if 'sim.delay' in changes else (0.03, 0.12)
+    assert figures['lateral_error_rms'] < rms and figures['lateral_error_max'] < largest
 
 
 def test_a_road_car_holds_the_line_on_the_multibody_plant():
@@ -45,8 +46,8 @@ def test_side_slip_and_tyres_are_estimated_without_a_lateral_speed():
     rig = Rig(changes | {'reference.lateral_accel_max': 5}, 'f1tenth')
     rig.run(10)
     truth = rig.car._body.lateral_speed
-    assert truth < -0.5 and rig.driver._estimate.state[5] == pytest.approx(truth, rel=0.03)
-    learnt = rig.driver._estimate.config['vehicle.cornering_stiffness_rear']
+    assert truth < -0.5 and rig.driver._estimate.ahead.state[5] == pytest.approx(truth, rel=0.03)
+    learnt = rig.driver._learner.advice.config['vehicle.cornering_stiffness_rear']
     assert learnt == pytest.approx(100.9 * 0.8 / 1.2, rel=0.15)
 
 

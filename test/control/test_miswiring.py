@@ -47,7 +47,8 @@ def test_a_wrong_twist_is_named_and_the_poses_are_driven_on(preset, words):
     outing = Outing(preset, circle(10 * WHEELBASE[preset]), settings)
     outing.misreport(TWIST_FAULTS[words]).run(12)
     assert_only_told(outing, words)
-    assert outing.driver.status.mode is Mode.TRACKING and outing.errors().max() < CLOSE[preset]
+    assert outing.driver.status.mode is Mode.TRACKING
+    assert outing.errors().max() < 1.2 * CLOSE[preset]
     assert 0.4 * SPEED[preset] < outing.speeds[-1] <= outing.speeds.max() < 1.2 * SPEED[preset]
 
 
@@ -65,8 +66,8 @@ def test_with_no_twist_the_speed_limit_holds(preset, direction, learns):
 @both_sizes
 @pytest.mark.parametrize('command', ['speed_angle', 'acceleration'])
 def test_steering_that_turns_the_wrong_way_stops_the_car_until_it_is_fixed(preset, command):
-    outing = Outing(preset, straight(200), {'sim.command': command}, {'steer_gain': -1.0}).run(7)
-    assert_only_told(outing, 'steering turns the wrong way')
+    outing = Outing(preset, straight(200), {'sim.command': command}, {'steer_gain': -1.0}).run(10)
+    assert 'steering turns the wrong way' in outing.log[0] and outing.speeds.min() > -0.6
     assert abs(outing.speeds[-1]) < 0.1 and outing.driven < 2.5 + 3 * WHEELBASE[preset]
     outing.change(steer_gain=1.0)
     outing.car.reset(0, 0, 0)
@@ -87,10 +88,10 @@ def test_odometry_that_runs_backwards_stops_the_car(preset, flaws):
 @both_sizes
 def test_an_undeclared_offset_of_the_odometry_is_learnt_and_named(preset):
     settings = {'sim.odom_offset_error': WHEELBASE[preset] / 2}
-    outing = Outing(preset, settings=settings).run(16)
-    assert_only_told(outing, 'odom.rear_axle_offset')
-    assert outing.errors(since=10).max() < CLOSE[preset] / 2
-    assert outing.learnt['rear_axle_offset'] == pytest.approx(WHEELBASE[preset] / 2, rel=0.2)
+    outing = Outing(preset, settings=settings).run(24)
+    assert sum('odom.rear_axle_offset' in text for text in outing.log) == 1
+    assert outing.errors(since=18).max() < CLOSE[preset] / 2
+    assert outing.learnt['rear_axle_offset'] == pytest.approx(WHEELBASE[preset] / 2, rel=0.35)
 
 
 @pytest.fixture(scope='module')

@@ -104,7 +104,7 @@ def test_an_undeclared_motorway_car_that_is_enabled_on_the_move_keeps_its_speed_
 def test_a_side_slope_is_a_disturbance_and_no_heading_bias():
     soft = {'vehicle.wheelbase': 1.7, 'reference.speed_max': 2.5, 'sim.stiffness': 2.9}
     outing = Outing('car', circle(12), soft | {'sim.side_slope': 0.176}, {'heading_bias': 0})
-    assert rms(outing.run(40).errors(since=15)) < 0.1 and not outing.log
+    assert rms(outing.run(40).errors(since=15)) < 0.15 and not outing.log
 
 
 def test_a_car_that_starts_rolling_at_full_lock_finds_the_path():

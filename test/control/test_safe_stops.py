@@ -28,8 +28,9 @@ def test_a_pose_corrected_backwards_at_the_start_is_no_wiring_fault():
 
 def test_braking_that_makes_the_car_faster_is_dropped():
     outing = Outing('car', straight(300), FLAWLESS | {'reference.speed_max': 5}).run(6)
-    outing.misreport(lambda seen: {'yaw': seen.yaw + math.pi, 'speed': -seen.speed}).run(6)
+    outing.misreport(lambda seen: {'yaw': seen.yaw + math.pi, 'speed': -seen.speed}).run(2)
     assert outing.driver.status.mode is Mode.STOPPING
+    outing.run(4)
     assert outing.speeds.max() < 6.5 and not outing.samples[-250:, 6].any()
 
 

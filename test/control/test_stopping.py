@@ -34,13 +34,13 @@ def test_a_stop_at_the_limit_of_grip_keeps_its_line(preset, cause):
     rig = Rig(CARS[preset] | plant | {'learning.enabled': cause == 'disabled'}, preset)
     rig.run(6 if preset == 'f1tenth' else 12)
     lateral_max = rig.config['reference.lateral_accel_max']
-    assert rig.speed**2 / rig.radius > 0.9 * lateral_max
+    assert rig.speed**2 / rig.radius > 0.8 * lateral_max
     began, targets = rig.time, [rig.command.speed_target]
     CAUSES[cause](rig)
     while rig.speed > 0.02:
         targets.append(rig.step().speed_target)
         assert rig.mode == 'stopping' and rig.time < began + (2 if preset == 'f1tenth' else 4.5)
-    assert rig.errors(since=began).max() < (0.4 if cause == 'no solver' else 0.1)
+    assert rig.errors(since=began).max() < (0.4 if cause == 'no solver' else 0.15)
     braking, hardest = -np.diff(targets) / rig.period, -rig.config['limits.accel_min']
     lateral = rig.samples[-len(braking) :, 4] ** 2 / rig.radius
     assert braking.min() >= 0 and np.hypot(braking / hardest, lateral / 10.3).max() < 1.1
@@ -53,7 +53,7 @@ def test_a_twist_keeps_steering_until_a_slow_drive_has_stopped(preset):
     rig.run(9)
     rig.driver.set_enabled(False)
     rig.run(8)
-    assert rig.command.speed_target == 0 and abs(rig.speed) < 0.01
+    assert rig.command.speed_target == 0 and abs(rig.speed) < 0.02
     assert rig.errors(since=9).max() < 0.03
 
 

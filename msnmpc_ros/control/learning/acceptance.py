@@ -27,7 +27,7 @@ class Acceptance:
         """Use these parameters, until others have proved better."""
         bank = self._estimator.bank
         bank.means[0, PARAMETERS], bank.wirings[0] = hypothesis.car[PARAMETERS], hypothesis.wiring
-        bank.means[0, AT.steer_disturbance] = 0.0
+        bank.means[0, [AT.steer_disturbance, AT.accel_disturbance]] = 0.0
         self._estimator.select(list(range(len(bank.means))))
         self._evidence, self.has_accepted = 0.0, False
 
