@@ -120,7 +120,7 @@ TRUSTED_LATENCY: Final = 0.1  # s more than was declared, at which the start is 
 OBEYING_GAIN: Final = 0.42, 2.3  # a hypothesis that ends outside has learnt from another's driving
 
 # The margins: radians of the steering loop's own oscillation that each of these may take.
-LATENCY_PHASE: Final = 1.3  # the delay and the lag, which are predicted
+LATENCY_PHASE: Final = 1.2  # the delay and the lag, which are predicted
 DOUBT_PHASE: Final = 0.4  # one standard deviation of those, which is not
 DOUBT_MAX: Final = 0.15  # s: with a slower loop still, the car would not hold its lane
 TYRE_PHASE: Final = 1.2  # the tyres' settling, which the kinematic model does not plan for

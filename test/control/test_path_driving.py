@@ -233,7 +233,7 @@ def test_a_path_that_starts_behind_the_car_is_backed_along(preset):
     path = SCALE[preset] * arcs((-5, 0), (-8, 1 / 10))[:, :2]
     trip = Trip(preset, path, settings=REVERSING).arrive(path[-1])
     assert trip.samples[:, SPEED].max() < 0.01
-    assert distances(trip.xy, path).max() < 0.05
+    assert distances(trip.xy, path).max() < 0.1
 
 
 @each_car

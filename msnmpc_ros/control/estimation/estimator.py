@@ -229,7 +229,10 @@ class Estimator:
         shift = math.hypot(dx, dy) - 0.02 * abs(seen.speed)
         noise_max = tuning.OUTLIER * math.sqrt(noise.variances.item(0, CHANNEL.x))
         if is_jump(shift, turn, self._config) and math.hypot(dx, dy, turn) > noise_max:
-            self.jumps, self.disturbed_at = self.jumps + 1, seen.stamp
+            # If another filter has predicted this pose, the fault lies with the state filter.
+            nearest = float(np.hypot(innovations[:, 0], innovations[:, 1]).min())
+            self.jumps += is_jump(nearest, turn, self._config)
+            self.disturbed_at = seen.stamp
             self._move_to(measured)
             innovations, variances = bank.compare(reading)
         if self._screen(innovations, variances, used):
