@@ -67,6 +67,13 @@ def test_a_car_that_was_blocked_for_a_while_does_not_leap_when_it_is_enabled_aga
     assert 0.5 < np.diff(bench.speeds[start]).max() / bench.period < 1.8
 
 
+def test_a_downhill_slope_that_is_not_there_does_not_keep_the_brake_on():
+    bench = Bench(powertrain=Powertrain(creep=0))
+    bench.driver.pedals._model.state[1] = 1.5  # the slope
+    bench.drive(3, 4, accel=0.3)
+    assert bench.speeds[-1] > 0.2
+
+
 def drive_by_hand(loop):
     loop.car.send = lambda command: loop.car.send_pedals(0.15, 0, 1, 0)
 

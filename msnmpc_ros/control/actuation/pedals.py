@@ -150,6 +150,8 @@ class Pedals:
         if other > _COASTING_ACCEL or self._coasted > _COASTING_SPEED or is_slow:
             self._is_braking = lacking < 0
         most = self._throttle_max(gear * speed, coasting, elapsed)
+        if self._is_braking and accel > _MOVE_OFF and gear * speed < AT_REST / 2:
+            return 0.0, 0.0  # If the slope is a mistake, a car under the brake would never show it.
         if self._is_braking:
             return 0.0, model.brake_for(-lacking, speed)
         return min(model.throttle_for(lacking, speed), most), 0.0
