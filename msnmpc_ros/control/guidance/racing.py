@@ -16,12 +16,14 @@ from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.grip import GripMap
 from msnmpc_ros.reference.speeds.limits import Limits
+from msnmpc_ros.scalars import smoothing
 
 # The speeds may use this share more lateral acceleration than the car has had so far. That leads
 # from 70 % of the grip, where it becomes measurable, to under 90 %.
 _STEP = 0.25
-# This share of the declared grip is used without proof, because a wet floor still has it.
-_TRUSTED = 0.6
+# This share of the declared grip is used before it is shown. A wet floor has more, with a margin.
+_TRUSTED = 0.45
+_SHOWN_TIME = 3.0  # s until what was shown counts: a slide needs time to show in the measured grip
 # Only a grip below this share of the declared one counts as less, as the measurement may be off.
 _SURELY_LESS = 0.85
 _NOTICEABLE = 0.02  # share by which the grip must change before the speeds are planned again
@@ -43,7 +45,7 @@ class SpeedAdapter:
         self._sections: _Sections | None = None  # None unless the car is racing
         self._planned: GripMap | None = None  # None for the route's own speeds
         self._timer, self._is_slippery = _LapTimer(), False
-        self._shown = 0.0  # the highest lateral acceleration so far
+        self._peak = self._shown = self._time = 0.0  # the highest lateral acceleration, and lagged
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -59,11 +61,13 @@ class SpeedAdapter:
         if not (config.learning.enabled or config.racing.enabled):
             return
         meter.observe(motion, steer)
-        self._shown = max(self._shown, abs(meter.lateral))
+        self._peak = max(self._peak, abs(meter.lateral))
+        self._shown += smoothing(now - self._time, _SHOWN_TIME) * (self._peak - self._shown)
+        self._time = now
         is_sure = self._is_slippery or meter.grip < _SURELY_LESS * limits.grip.lateral
         self._is_slippery = is_sure and config.racing.grip_share * meter.grip < limits.lateral
         if self._sections is not None:
-            self._sections.watch(progress, meter, self._shown)
+            self._sections.watch(progress, meter, self._peak)
         elif self._is_slippery:
             text = 'the tyres show less grip than vehicle.friction says, so the speeds are lowered'
             self._warn(Cause.LOW_GRIP, text)
@@ -119,7 +123,7 @@ class SpeedAdapter:
         if self._is_slippery:
             most = min(most, share * grip)
         elif most < limits.lateral and config.learning.enabled:
-            grip = limits.grip.lateral
+            grip = most / share
         else:
             return None
         return GripMap(np.array([most]), np.array([grip]), limits.accel, limits.decel)
