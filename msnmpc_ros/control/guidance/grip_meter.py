@@ -22,7 +22,7 @@ _SPEED_MIN = 2.0  # m/s: any slower, the slip angles are mostly noise
 
 _POSE_SMOOTHING = 0.15  # s in place of that, where the sideways speed comes from noisy poses
 _POSE_LAG = 0.09  # s by which such a sideways speed trails the yaw rate
-_TREND_TIME, _TREND_MIN = 5.0, 0.9  # s for which a fall is carried on, and the least that it leaves
+_TREND_TIME, _TREND_MIN = 10.0, 0.85  # s for which a fall is carried on, and the least it leaves
 _GAP = 0.5  # s between samples, after which the smoothing starts anew
 _HEIGHT_MAX = 0.3  # wheelbases: a higher centre of gravity is the default of a larger car
 _GRIP_MIN = 1.5  # m/s^2, below which noise hides the curve
