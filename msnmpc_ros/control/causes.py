@@ -28,6 +28,7 @@ class Cause(str, Enum):
     POSE_JUMP = 'pose_jump'
     NO_STEERING_ANGLE = 'no_steering_angle'
     NO_TRANSFORM = 'no_transform'
+    APPLIED_TOPIC = 'applied_topic'
 
     # The path and the walls.
     PATH_INVALID = 'path_invalid'

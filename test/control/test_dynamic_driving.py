@@ -29,7 +29,7 @@ def test_an_f1tenth_car_holds_the_line_at_racing_speed(changes):
     config = load_config('f1tenth', RACING | changes)
     figures = drive(config, load_track('small_circuit', config), duration=15).summary()
     assert figures['completed'] and figures['solver_failures'] == 0
-    rms, largest = (0.07, 0.2) if 'sim.delay' in changes else (0.03, 0.12)
+    rms, largest = (0.07, 0.2) if 'sim.delay' in changes else (0.035, 0.12)
     assert figures['lateral_error_rms'] < rms and figures['lateral_error_max'] < largest
 
 

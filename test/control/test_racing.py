@@ -95,7 +95,9 @@ def test_the_meter_reads_a_pacejka_curve_before_its_peak(grip):
             slip = 0.02 * 1.5 * grip * math.tan(math.asin(accel / grip) / 1.5)
         sideways = -speed * math.tan(slip + 0.03)
         seen = Odometry(time, 0, 0, 0, speed, accel / speed, sideways)
-        motion = Motion(seen, 0, speed, accel / speed, sideways, 0, 0, False, False, True, False)
+        motion = Motion(
+            seen, 0, speed, accel / speed, sideways, 0, 0, False, True, False, True, False
+        )
         meter.observe(motion, config.vehicle.wheelbase * accel / speed**2)
     assert meter.grip > 10 if math.isinf(grip) else meter.grip == pytest.approx(grip, rel=0.08)
 

@@ -46,12 +46,12 @@ class Trip(ClosedLoop):
     def driven(self):
         return np.abs(self.samples[:, SPEED]).sum() * self.period
 
-    def arrive(self, goal, within=60.0):
+    def arrive(self, goal, within=60.0, near=0.1):
         while self.status.mode is not Mode.ARRIVED and self.time < within:
             self.run(0.2)
         assert self.status.mode is Mode.ARRIVED, self.status.reason
         self.run(0.4)
-        assert np.hypot(*(self.xy[-1] - goal[:2])) < 0.1
+        assert np.hypot(*(self.xy[-1] - goal[:2])) < near
         assert self.status.counters.solver_failures == 0
         return self
 

@@ -14,7 +14,7 @@ from msnmpc_ros.scalars import clamp
 
 # A summed speed target may run ahead of the car by this many m/s, and this share of its speed.
 _WINDUP, _WINDUP_SHARE = 0.3, 0.15
-_PROBE_TIME = 0.3  # s: a typical drive's lag, which turns the probe's acceleration into a target
+_TYPICAL_LAG = 0.3  # s: turns an acceleration into a target where the lag is not learnt
 _HOLDING_MIN = 0.002  # m/s: a smaller target for holding is sent as exactly zero
 _CREEP_TIME_MAX = 2.5  # s; after that it is not the drive's lag that keeps the speed up
 _EASED = 0.97  # share of the car's speed at which a drive neither brakes hard nor pushes
@@ -60,10 +60,10 @@ class Drive:
                 asked = accel
             room = _WINDUP + _WINDUP_SHARE * abs(speed)
             self._sum = clamp(self._sum, speed - room, speed + room)
-            target = self._sum + self._declared_lead * accel + probe * _PROBE_TIME
-            holding = 0.0
+            target = self._sum + self._declared_lead * accel + probe * _TYPICAL_LAG
+            holding = -_TYPICAL_LAG * car.accel_disturbance * self.standstill.needs_holding
         else:
-            asked, self._sum = accel + probe, speed
+            asked, self._sum = accel + probe - slope * is_slow, speed
             against = -(car.speed_lag + GIVE_TIME) / car.speed_gain
             holding = against * car.accel_disturbance * self.standstill.needs_holding
             steady = speed / car.speed_gain + against * slope

@@ -26,6 +26,9 @@ def _fields(**deviations: float) -> Array:
 # What the model misses even on a calm road, as standard deviations after a second.
 _MODEL = _fields(x=1e-3, y=1e-3, yaw=5e-4, lateral_speed=3e-3, yaw_rate=3e-3)
 _MODEL += _fields(speed=0.02, speed_demand=0.02)
+# No steering angle explains a misfit of tyres that the model thinks saturated, so a steering
+# intensity beyond a road's also frees the motion itself.
+_SATURATED = _fields(lateral_speed=5.0, yaw_rate=5.0)
 # Each disturbance's intensity also reaches the states that take over what lasts of it.
 _REACH = np.array(
     [
@@ -57,7 +60,7 @@ class AdaptiveNoise:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self._wheelbase = config.vehicle.wheelbase
+        self._wheelbase, self._has_slip = config.vehicle.wheelbase, config.vehicle.has_slip
 
     def select(self, rows: list[int]) -> None:
         """Follow the bank, when it drops or copies rows."""
@@ -75,6 +78,8 @@ class AdaptiveNoise:
         self._scale[0] = moving / (1 + speed * speed / (25 * self._wheelbase))
         self._scale[2] = moving
         gained: Array = span * ((self.intensities * self._scale) @ _REACH + _MODEL)
+        if self._has_slip:
+            gained[0] += span * max(self.intensities.item(0, 0) - _ROAD_MAX[0], 0.0) * _SATURATED
         return gained
 
     def see_innovations(self, innovations: Array, variances: Array, used: Array) -> None:

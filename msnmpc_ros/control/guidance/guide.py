@@ -19,6 +19,7 @@ from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
 
 _BRAKING_TIME = 1.0  # s: a car that is this near to the goal, and still rolls, has not missed it
+_APPROACHES = 2  # A car that rolls back from each stop on a climb would otherwise hunt for ever.
 _ACROSS = 0.8  # rad
 _MERGE_ROOM = 8.0  # turning radii
 _ASKEW = math.radians(10)  # A car that arrives this far off the goal's heading gets a warning.
@@ -46,6 +47,7 @@ class Guide:
         self._replaced: Progress | None = None  # on the last route, until the car is on the new
         self._lead_in: Progress | None = None  # on an earlier route, which the new one repeats
         self._displaced = self._at_end = self._has_arrived = self._is_merging = False
+        self._approaches = 0  # of the goal, since the car last stood there
 
     def set_destination(self, destination: Destination) -> None:
         """Take a new route, or the same one with new speeds."""
@@ -67,7 +69,7 @@ class Guide:
         """Find the car on the route as if for the first time."""
         self.progress, self._schedule, self._at_end = None, None, False
         self._replaced = self._lead_in = None
-        self._has_arrived = False
+        self._has_arrived, self._approaches = False, 0
 
     def on_jump(self) -> None:
         """The pose has jumped, so the car may be anywhere."""
@@ -101,6 +103,9 @@ class Guide:
             progress.update(x, y, yaw)
             self._schedule = None
         elif progress.is_last_leg and (ends or (self._at_end and self._stays(progress))):
+            self._approaches += not self._at_end
+            if self._has_arrived and measured.speed == 0:
+                self._approaches = 0
             self._at_end, self._displaced = True, False
             heading = progress.route.shape.goal_heading
             heading = yaw - progress.heading_error if heading is None else heading
@@ -164,8 +169,8 @@ class Guide:
         return progress.remaining <= (tolerance if abs(speed) < AT_REST else 0.0)
 
     def _stays(self, progress: Progress) -> bool:
-        """Whether a car that was at the end has not been moved back along the path."""
-        return progress.remaining <= goal_range(self.config)
+        """Whether a car that was at the end is not to drive up to it again."""
+        return progress.remaining <= goal_range(self.config) or self._approaches >= _APPROACHES
 
     def _at_goal(self, goal: Array, heading: float | None, car: Measured, how: str) -> Decision:
         distance = math.dist(car[:2], goal)
@@ -174,7 +179,7 @@ class Guide:
             heading is not None
         )
         # Noise must not end an arrival, so it takes more speed to leave one than to enter it.
-        is_at_rest = car.is_at_rest or (self._has_arrived and abs(car.speed) < 3 * AT_REST)
+        is_at_rest = car.is_at_rest or (self._has_arrived and abs(car.speed) < 2 * AT_REST)
         self._has_arrived = False
         if distance > goal_range(self.config) + _BRAKING_TIME * abs(car.speed) * self._at_end:
             return Decision(

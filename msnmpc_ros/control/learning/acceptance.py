@@ -5,13 +5,14 @@ import numpy as np
 from msnmpc_ros.config import Config
 from msnmpc_ros.control import tuning
 from msnmpc_ros.control.estimation.estimator import Estimator
-from msnmpc_ros.control.estimation.kalman import Correction
+from msnmpc_ros.control.estimation.kalman import CHANNELS, Correction
 from msnmpc_ros.control.estimation.model import AT, MOVING, PARAMETERS
 from msnmpc_ros.control.learning.hypotheses import Hypothesis, column
 from msnmpc_ros.scalars import clamp, smoothing
 
 _USUAL_TIME = 0.5  # s over which the errors are averaged, to scale their difference
-_CHANNELS = 5  # that odometry usually has
+_NOTHING = np.zeros(CHANNELS)
+_USUAL_CHANNELS = 5  # that odometry usually has
 _STEP_MAX = 2.0  # the most evidence that one measurement gives, even an outlier
 
 
@@ -36,7 +37,7 @@ class Acceptance:
         errors, likelihoods = correction.errors, correction.log_likelihoods
         # With very clean sensors, both errors lie below the noise floor of the likelihood.
         self._usual += smoothing(span, _USUAL_TIME) * (errors.item(0) - self._usual)
-        lead = _CHANNELS / 2 * (errors.item(0) - errors.item(best)) / (self._usual + 1e-12)
+        lead = _USUAL_CHANNELS / 2 * (errors.item(0) - errors.item(best)) / (self._usual + 1e-12)
         lead += likelihoods.item(best) - likelihoods.item(0)
         kept = 1 - smoothing(span, tuning.EVIDENCE_MEMORY)
         self._evidence = max(kept * self._evidence + clamp(lead, -_STEP_MAX, _STEP_MAX), 0.0)
@@ -58,7 +59,10 @@ class Acceptance:
         """The motion, the disturbances and their intensities move along, to stay consistent."""
         bank, intensities = self._estimator.bank, self._estimator.noise.intensities
         intensities[0] *= (intensities[best] / intensities[0]) ** share
+        before = bank.compare(_NOTHING)[0][0, :2].copy()
         bank.means[0] += share * (bank.means[best] - bank.means[0])
+        # The position that the filter expects from the odometry stays where it was.
+        bank.means[0, :2] += bank.compare(_NOTHING)[0][0, :2] - before
         self._evidence, self.has_accepted = (1 - share) * self._evidence, True
         if bank.wirings[best] != bank.wirings[0]:
             bank.wirings[0] = bank.wirings[best]

@@ -29,6 +29,7 @@ _ROLLING_BACK = 2.0  # m/s that a car may reach on a hill before its drive catch
 _HOLDING_ACCEL_MAX = 2.0  # m/s^2: a slope of 20 %
 _HOLD_GAINED, _HOLD_LOST = 0.15, 1.5  # m rolled against the hold, and with it, over its whole range
 _HOLD_SPARE = 1.5  # times the last push before a stop, since that did not yet have to hold the car
+_SLIGHT = 0.05  # share of a hold's range: a smaller push does not set a car rolling
 _STEERING_SHARE = 0.88  # of the lateral limit: the rest is for a car that steers more than told
 
 
@@ -45,7 +46,7 @@ class Gate:
         self._target_hold, self._accel_hold = _Hold(HOLDING_SPEED_MAX), _Hold(_HOLDING_ACCEL_MAX)
         self._ramp = 0.0  # m/s: a ceiling for the target that falls as the gentlest stop does
         self._slowest = math.inf  # m/s in this stop
-        self._time = self._moving_at = self._pushed_at = 0.0
+        self._time = self._moving_at = 0.0
         self._was_stop = self._is_in_doubt = False
         self.configure(config)
 
@@ -122,20 +123,16 @@ class Gate:
             self._target_hold.size = self._accel_hold.size = 0.0
             return
         pushes = self.sent.speed_target, self.sent.accel
-        if self._was_stop and max(push * seen.speed for push in pushes) > 0:
-            self._pushed_at = now
-        # For one latency after a push along the motion, rolling is no sign of a slope.
-        is_ours = now - self._pushed_at < self._limits.latency_max
         has_rolled = not seen.is_standing
         for hold, push in zip((self._target_hold, self._accel_hold), pushes, strict=True):
             if not self._was_stop and has_rolled and (not allowed or abs(seen.speed) < 2 * AT_REST):
                 hold.take_over(push)
-            hold.follow(
-                hold.size if allowed else push,
-                seen.speed,
-                seen.odometer - self._seen.odometer,
-                is_ours,
-            )
+            if self._was_stop and push * seen.speed > _SLIGHT * hold.most * abs(seen.speed):
+                hold.pushed_at = now
+            # For one latency after a push along the motion, rolling is no sign of a slope.
+            is_ours = now - hold.pushed_at < self._limits.latency_max
+            moved = seen.odometer - self._seen.odometer
+            hold.follow(hold.size if allowed else push, seen.speed, moved, is_ours)
 
     def _steering(
         self, wanted: Command, seen: Motion | None, elapsed: float
@@ -216,7 +213,7 @@ class _Hold:
     """How hard, and which way, one output may push against a slope."""
 
     def __init__(self, most: float) -> None:
-        self._most, self.size = most, 0.0
+        self.most, self.size, self.pushed_at = most, 0.0, 0.0
 
     def take_over(self, push: float) -> None:
         """A stop may go on with the push under which the car came to rest."""
@@ -230,10 +227,10 @@ class _Hold:
             size = 0.0
         elif size * moved > 0:
             used = clamp(_HOLD_SPARE * push / size, 0.0, 1.0) * abs(size)
-            size = math.copysign(max(used - self._most * abs(moved) / _HOLD_LOST, 0.0), size)
+            size = math.copysign(max(used - self.most * abs(moved) / _HOLD_LOST, 0.0), size)
         elif not is_ours:
-            size -= self._most * moved / _HOLD_GAINED
-        self.size = clamp(size, -self._most, self._most)
+            size -= self.most * moved / _HOLD_GAINED
+        self.size = clamp(size, -self.most, self.most)
 
 
 class _Recent:

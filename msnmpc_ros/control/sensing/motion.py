@@ -36,7 +36,8 @@ class Motion(NamedTuple):
     sideways_noise: float  # the most that noise adds to that
     odometer: float  # m forwards by the poses; their noise does not move it
     is_at_rest: bool  # by the speed and by the poses
-    is_standing: bool  # and the poses have stayed the same for a while
+    creeps: bool  # its mean speed is more than noise, however low
+    is_standing: bool  # at rest, and the poses have stayed the same for a while
     is_direction_proven: bool  # the car has been seen to go the way that it was told
     is_backwards: bool  # it went the other way; `speed` and `odometer` are turned round to match
 
@@ -47,9 +48,8 @@ class MotionWatch:
     def __init__(self) -> None:
         self.motion: Motion | None = None
         self._direction = _DirectionCheck()
-        self._watched = self._distance = self._odometer = self._mean_speed = self._speed_jitter = (
-            0.0
-        )
+        self._watched = self._distance = self._odometer = 0.0
+        self._mean_speed = self._speed_jitter = 0.0
         self._moved_at = -math.inf
         self._sideways = self._rough_speed = self._pose_speed = self._miss = self._noise = 0.0
 
@@ -95,6 +95,7 @@ class MotionWatch:
             _PLAY_NOISES * self._noise / (1.0 if seen.lateral_speed else _POSE_SPEED_TIME),
             self._odometer,
             is_at_rest,
+            creeps,
             is_standing,
             check.is_proven,
             check.is_backwards,

@@ -57,7 +57,8 @@ class Sensors:
         return measured._replace(
             has_speed=measured.has_speed and (seen.speed != 0 or motion.is_at_rest),
             steering=self._steering_at(seen.stamp),
-            is_held=motion.is_standing or (motion.is_at_rest and bool(self.asked)),
+            is_held=motion.is_standing
+            or (motion.is_at_rest and not motion.creeps and bool(self.asked)),
             follows=measured.follows and not refutes_the_past,
             refutes_the_past=refutes_the_past,
         )

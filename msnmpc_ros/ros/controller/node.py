@@ -211,7 +211,7 @@ class ControllerNode(ConfiguredNode):
         self._interlocks.set('kit', '' if message.data else reason)
 
     def _report(self) -> None:
-        inputs = (self._odometry, Cause.NO_ODOMETRY), (self._applied, Cause.NONE)
+        inputs = (self._odometry, Cause.NO_ODOMETRY), (self._applied, Cause.APPLIED_TOPIC)
         problems = {topic.problem: cause for topic, cause in inputs if topic and topic.problem}
         if self.options['shadow']:
             self._reporter.report(problems, self._shadow)
