@@ -117,6 +117,7 @@ def test_with_no_odometry_ever_nothing_gets_through(value):
 @pytest.mark.parametrize('kind', KINDS)
 def test_declared_lateral_limits_bound_a_merge_and_the_gate_says_so(kind):
     limits = {'limits.lateral_accel_max': 1.0, 'limits.lateral_jerk_max': 4.0}
+    limits['reference.error_tolerance'] = 10000  # or the monitor would slow the car first
     settings = limits | {'sim.command': kind, 'sim.flaws': 'none', 'reference.speed_max': TOP}
     outing = Outing('car', straight(500), settings).run(8)
     outing.car.push(dyaw=0.2)

@@ -158,3 +158,15 @@ def test_an_error_in_any_method_ends_in_a_controlled_stop(method, kind):
     status = outing.run(5).driver.status
     assert status.cause is Cause.INTERNAL_ERROR and method in status.reason
     assert abs(outing.speeds[-1]) < 0.05 and outing.errors(since=5).max() < 0.1
+
+
+@pytest.mark.parametrize('command', ['speed_angle', 'acceleration'])
+def test_a_creeping_car_is_not_stranded_and_arrives_where_it_says(command):
+    outing = Outing('car', straight(1.5), {'reference.speed_max': 0.12, 'sim.command': command})
+    assert arrive(outing, within=25).car.state[0] == pytest.approx(1.5, abs=0.12)
+
+
+@pytest.mark.parametrize('command', ['speed_angle', 'acceleration'])
+def test_a_car_does_not_hunt_about_a_goal_on_a_climb(command):
+    outing = Outing('car', straight(30), {'sim.command': command}, {'slope': 0.1}).run(36)
+    assert abs(outing.speeds[-400:]).max() < 0.25 and abs(outing.car.state[0] - 30) < 1

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from msnmpc_ros.config import Config
-from msnmpc_ros.control.limits import error_tolerance
+from msnmpc_ros.control.limits import ROLLING, error_tolerance
 from msnmpc_ros.scalars import clamp, smoothing
 from msnmpc_ros.units import GRAVITY
 
@@ -146,11 +146,12 @@ class SymptomWatch:
     def _room_needed(self, sample: Sample) -> float:
         """Return the largest error of a merge from here."""
         # Wheels that point the wrong way turn the car further while they unwind.
-        wheels = abs(sample.steer - math.atan(self._wheelbase * sample.bend))
+        turning = sample.yaw_rate / sample.speed if abs(sample.speed) > ROLLING else sample.bend
+        wheels = math.atan(self._wheelbase * turning) - math.atan(self._wheelbase * sample.bend)
         unwinding = abs(sample.speed) * wheels**2 / (self._wheelbase * self._steer_rate)
-        heading = abs(sample.heading_error) + (0.0 if math.isnan(unwinding) else unwinding)
-        turning = 2 * self._radius * (1 - math.cos(heading)) + self._reach(sample) * min(heading, 1)
-        return 1.5 * abs(sample.lateral_error) + turning
+        heading = abs(sample.heading_error) + unwinding
+        turn = 2 * self._radius * (1 - math.cos(heading)) + self._reach(sample) * min(heading, 1)
+        return 1.5 * abs(sample.lateral_error) + turn
 
     def _reach(self, sample: Sample) -> float:
         return max(self._radius, _MERGE_TIME * abs(sample.speed))
