@@ -61,7 +61,7 @@ PARAMETERS: Final = {
     'inverse_inertia': Parameter('cornering', 0.4, 5.0, 0.0, 0.25, 0.0, 1.0),
     'heading_bias': Parameter('driving', -0.5, 0.5, 0.04, 0.0, 0.0002, 0.02),
     'pose_age': Parameter('changing', -0.5, 0.5, 0.06, 0.0, 0.0003, 0.05),
-    'odom_point': Parameter('manoeuvring', -2.0, 2.0, 0.0, 0.0, 0.2, 0.2),
+    'odom_point': Parameter('manoeuvring', -2.0, 2.0, 0.0, 0.0, 0.1),
     'speed_scale': Parameter('driving', 0.5, 2.0, 0.03, 0.0, 0.0005),
     'gyro_bias': Parameter('driving', -0.2, 0.2, 0.005, 0.0, 0.0001),
     'lateral_bias': Parameter('driving', -0.5, 0.5, 0.03, 0.0, 0.0002),

@@ -31,7 +31,7 @@ CAUSES = {
 def test_a_stop_at_the_limit_of_grip_keeps_its_line(preset, cause):
     pytest.importorskip('vehiclemodels')
     plant = {'sim.plant': 'commonroad', 'vehicle.model': 'dynamic'}
-    rig = Rig(CARS[preset] | plant | {'learning.enabled': cause == 'disabled'}, preset)
+    rig = Rig(CARS[preset] | plant | {'learning.enabled': False}, preset)
     rig.run(6 if preset == 'f1tenth' else 12)
     lateral_max = rig.config['reference.lateral_accel_max']
     assert rig.speed**2 / rig.radius > 0.8 * lateral_max

@@ -37,7 +37,7 @@ class Excitation:
         self._hardest = max(abs(speed * yaw_rate), (1 - share) * self._hardest)
         self._steering = max(_soft_step(change), (1 - share) * self._steering)
         is_slow = speed * speed < tuning.MANOEUVRING**2 * self._wheelbase
-        self._manoeuvring = is_slow * _soft_step(abs(bend) * self._wheelbase / tuning.BEND)
+        self._manoeuvring = is_slow * _soft_step(abs(self._bend) * self._wheelbase / tuning.BEND)
         self._surging = max(_soft_step(surge), (1 - share) * self._surging)
 
     def weights(self, is_probing: bool) -> Array:

@@ -87,10 +87,10 @@ def disagreements(car: CarState, covariance: Array, config: Config) -> dict[str,
             f'the wheels turn about {car.steer_gain:.2f} times as far as they are told, but '
             f"learning.steer_gain is {gain:g}; allowing for it. Check the steering's calibration"
         )
-    if abs(car.odom_point) > 0.2 * wheelbase:
+    if abs(car.odom_point) > 0.25 * wheelbase + _doubt(covariance, (AT.odom_point,)) / _SURE:
         found['odom.rear_axle_offset'] = (
             f"the odometry's point lies about {point + car.odom_point:.2f} m ahead of the rear "
-            f'axle, but odom.rear_axle_offset is {point:g}; allowing for it'
+            f'axle, but odom.rear_axle_offset is {point:g}; set it'
         )
     return found
 

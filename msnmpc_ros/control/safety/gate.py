@@ -205,7 +205,8 @@ class Gate:
         most = -speed / limits.period
         least = most if seen is None else -speed / _SETTLING * (seen.speed * speed > 0)
         least = clamp(least, -limits.braking_min, limits.braking_min)
-        hold = self._accel_hold.size * (least * self._accel_hold.size >= 0)
+        hold = self._accel_hold.size
+        hold *= least * hold >= 0 or bool(seen and seen.is_at_rest)
         return min(least, most) + min(hold, 0.0), max(least, most) + max(hold, 0.0)
 
 
