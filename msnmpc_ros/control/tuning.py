@@ -61,7 +61,8 @@ PARAMETERS: Final = {
     'inverse_inertia': Parameter('cornering', 0.4, 5.0, 0.0, 0.25, 0.0, 1.0),
     'heading_bias': Parameter('driving', -0.5, 0.5, 0.04, 0.0, 0.0002, 0.02),
     'pose_age': Parameter('changing', -0.5, 0.5, 0.06, 0.0, 0.0003, 0.05),
-    'odom_point': Parameter('manoeuvring', -2.0, 2.0, 0.0, 0.0, 0.1),
+    # Only declared or stored: tyre slip passes for it, and a wrong value would move every stop.
+    'odom_point': Parameter('cornering', -2.0, 2.0, 0.0),
     'speed_scale': Parameter('driving', 0.5, 2.0, 0.03, 0.0, 0.0005),
     'gyro_bias': Parameter('driving', -0.2, 0.2, 0.005, 0.0, 0.0001),
     'lateral_bias': Parameter('driving', -0.5, 0.5, 0.03, 0.0, 0.0002),
@@ -104,7 +105,6 @@ SETTLING: Final = 1.0  # s after a jump or a gap, in which nothing is learnt
 # The motion that shows a parameter must be clearly more than the controller's answer to noise.
 SWERVE, BEND, SURGE = 0.55, 0.08, 0.15  # m/s^2, rad and m/s of change within a second
 CORNERING: Final = 0.8  # m/s^2: with less, the tyres' slip passes for a lag
-MANOEUVRING: Final = 3.0  # m/s at a wheelbase of 1 m: faster, slip passes for the odometry's point
 
 # The start.
 GENTLE_SPEED: Final = 2.2  # m/s for a wheelbase of 1 m, and with its root: safe with wrong timing

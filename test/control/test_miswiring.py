@@ -85,20 +85,11 @@ def test_odometry_that_runs_backwards_stops_the_car(preset, flaws):
     assert abs(outing.speeds[-1]) < 0.03 and outing.driven < 5
 
 
-@pytest.mark.parametrize('offset', [0.0, 0.165])
-def test_an_undeclared_offset_of_the_odometry_is_learnt_in_slow_bends_and_named(offset):
-    x = np.linspace(0, 23, 600)
-    path = np.column_stack([x, 0.5 * (1 - np.cos(x / 0.825))])
-    settings = {'sim.odom_offset_error': offset, 'reference.speed_max': 1.2}
-    outing = Outing('f1tenth', path, settings).run(16)
-    assert ['odom.rear_axle_offset' in text for text in outing.log] == [True] * bool(offset)
-    assert outing.errors(since=10).max() < 0.05
-    assert outing.learnt['rear_axle_offset'] == pytest.approx(offset, abs=0.05)
-
-
-def test_soft_tyres_at_speed_are_no_offset_of_the_odometry():
-    outing = Outing('car', flaws={'stiffness': 8.0}).run(16)
-    assert abs(outing.learnt['rear_axle_offset']) < 0.15
+@both_sizes
+def test_an_undeclared_offset_of_the_odometry_costs_little(preset):
+    outing = Outing(preset, settings={'sim.odom_offset_error': WHEELBASE[preset] / 2}).run(16)
+    assert outing.driver.status.mode is Mode.TRACKING
+    assert outing.errors(since=10).max() < CLOSE[preset]
 
 
 @pytest.fixture(scope='module')

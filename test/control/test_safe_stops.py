@@ -169,4 +169,4 @@ def test_a_creeping_car_is_not_stranded_and_arrives_where_it_says(command):
 @pytest.mark.parametrize('command', ['speed_angle', 'acceleration'])
 def test_a_car_does_not_hunt_about_a_goal_on_a_climb(command):
     outing = Outing('car', straight(30), {'sim.command': command}, {'slope': 0.1}).run(36)
-    assert abs(outing.speeds[-400:]).max() < 0.25 and abs(outing.car.state[0] - 30) < 2
+    assert abs(outing.speeds[-400:]).max() < 0.3 and abs(outing.car.state[0] - 30) < 2

@@ -202,10 +202,7 @@ class Estimator:
         speed = bank.means.item(0, AT.speed)
         variances = bank.variances
         variances += (gained := self.noise.process(speed, span, self._has_angle))
-        drifts = learning.drifts * (span * min(abs(speed), 1.0))
-        self._follow_point(drifts.item(AT.odom_point))
-        drifts[AT.odom_point] = 0.0
-        variances[1:] += drifts
+        variances[1:] += learning.drifts * (span * min(abs(speed), 1.0))
         for row, wiring in enumerate(bank.wirings):
             # For a car that takes rates, a lasting disturbance is simply part of the angle.
             if wiring.takes_rate and self._adapts:
@@ -216,21 +213,6 @@ class Estimator:
             variances[:, AT.accel_disturbance].clip(
                 max=_SLOPE_DOUBT**2, out=variances[:, AT.accel_disturbance]
             )
-
-    def _follow_point(self, variance: float) -> None:
-        """Doubt the odometry's point only while it can be learnt.
-
-        On a straight it cannot be told from the position, which a doubt would cut loose.
-        """
-        covariances, yaw = self.bank.covariances[1:], self.bank.means.item(0, AT.yaw)
-        if variance:
-            way = np.zeros(SIZE)
-            way[[AT.x, AT.y, AT.odom_point]] = -math.cos(yaw), -math.sin(yaw), 1.0
-            covariances += variance * np.outer(way, way)
-        elif (doubts := covariances[:, AT.odom_point, AT.odom_point]).any():
-            links = covariances[:, AT.odom_point] / np.sqrt(doubts + 1e-30)[:, None]
-            covariances -= links[:, :, None] * links[:, None]
-            self.bank.forget(AT.odom_point, 0.0)
 
     def _update(self, measured: Measurement, span: float, learning: Learning) -> Correction | None:
         seen, bank, noise, steering = measured.odometry, self.bank, self.noise, measured.steering

@@ -6,13 +6,11 @@ from msnmpc_ros.config import Config
 from msnmpc_ros.control import tuning
 from msnmpc_ros.control.estimation.estimator import Estimator
 from msnmpc_ros.control.estimation.kalman import CHANNELS, Correction
-from msnmpc_ros.control.estimation.model import AT, MOVING, PARAMETERS, SIZE
+from msnmpc_ros.control.estimation.model import AT, MOVING, PARAMETERS
 from msnmpc_ros.control.learning.hypotheses import Hypothesis, column
 from msnmpc_ros.scalars import clamp, smoothing
 
 _USUAL_TIME = 0.5  # s over which the errors are averaged, to scale their difference
-# A wrong odometry point would move every stop, so what is found of it is only reported.
-_ACCEPTED = np.arange(SIZE) != AT.odom_point
 _NOTHING = np.zeros(CHANNELS)
 _USUAL_CHANNELS = 5  # that odometry usually has
 _STEP_MAX = 2.0  # the most evidence that one measurement gives, even an outlier
@@ -62,7 +60,7 @@ class Acceptance:
         bank, intensities = self._estimator.bank, self._estimator.noise.intensities
         intensities[0] *= (intensities[best] / intensities[0]) ** share
         before = bank.compare(_NOTHING)[0][0, :2].copy()
-        bank.means[0] += share * (bank.means[best] - bank.means[0]) * _ACCEPTED
+        bank.means[0] += share * (bank.means[best] - bank.means[0])
         # The position that the filter expects from the odometry stays where it was.
         bank.means[0, :2] += bank.compare(_NOTHING)[0][0, :2] - before
         self._evidence, self.has_accepted = (1 - share) * self._evidence, True

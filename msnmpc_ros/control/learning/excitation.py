@@ -8,7 +8,7 @@ from msnmpc_ros.control.estimation.model import AT, MOVING, SIZE
 from msnmpc_ros.scalars import clamp, smoothing
 
 _MEMORY = 1.0  # s
-_MOTIONS = 'steering', 'cornering', 'manoeuvring', 'surging', 'changing', 'driving'
+_MOTIONS = 'steering', 'cornering', 'surging', 'changing', 'driving'
 _SHOWN_BY = [''] * MOVING + [tuning.PARAMETERS[name].shown_by for name in AT._fields[MOVING:]]
 _MEMBERS = np.array([[shown_by == motion for shown_by in _SHOWN_BY] for motion in _MOTIONS], float)
 MOTION_ONLY = (np.arange(SIZE) < MOVING).astype(float)
@@ -20,7 +20,7 @@ class Excitation:
     def __init__(self, wheelbase: float) -> None:
         self._wheelbase = wheelbase
         self._bend = self._swerve = self._speed = self._steering = self._surging = 0.0
-        self._hardest = self._manoeuvring = 0.0
+        self._hardest = 0.0
 
     def observe(self, speed: float, yaw_rate: float, span: float) -> None:
         share = smoothing(span, _MEMORY)
@@ -36,8 +36,6 @@ class Excitation:
         # Each rises at once and fades slowly, as the answer to a change outlasts it.
         self._hardest = max(abs(speed * yaw_rate), (1 - share) * self._hardest)
         self._steering = max(_soft_step(change), (1 - share) * self._steering)
-        is_slow = speed * speed < tuning.MANOEUVRING**2 * self._wheelbase
-        self._manoeuvring = is_slow * _soft_step(abs(self._bend) * self._wheelbase / tuning.BEND)
         self._surging = max(_soft_step(surge), (1 - share) * self._surging)
 
     def weights(self, is_probing: bool) -> Array:
@@ -46,7 +44,7 @@ class Excitation:
         cornering = max(self._steering, self._surging) * _soft_step(
             self._hardest / tuning.CORNERING
         )
-        shown = steering, cornering, self._manoeuvring, surging, max(steering, surging), 1.0
+        shown = steering, cornering, surging, max(steering, surging), 1.0
         weights: Array = np.dot(shown, _MEMBERS) + MOTION_ONLY
         return weights
 

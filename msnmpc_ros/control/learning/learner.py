@@ -10,7 +10,6 @@ from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.estimation.declared import declared
 from msnmpc_ros.control.estimation.estimator import NO_LEARNING, Estimate, Estimator, Learning
 from msnmpc_ros.control.estimation.kalman import CHANNEL
-from msnmpc_ros.control.estimation.model import CarState
 from msnmpc_ros.control.learning import open_loop, parameters, planning
 from msnmpc_ros.control.learning.acceptance import Acceptance
 from msnmpc_ros.control.learning.excitation import MOTION_ONLY, Excitation
@@ -100,12 +99,7 @@ class Learner:
         if self.phase is Phase.OFF:
             return Learnt()
         car = self._start.car if self.phase is Phase.BLIND else self._estimator.car
-        return Learnt(self.phase.label, parameters.to_show(self._with_point(car), self._config))
-
-    def _with_point(self, car: CarState) -> CarState:
-        """The odometry's point is reported as it is found, though it is never accepted."""
-        is_found = self.phase is Phase.UNDERSTOOD
-        return car._replace(odom_point=self._hypotheses.car.odom_point) if is_found else car
+        return Learnt(self.phase.label, parameters.to_show(car, self._config))
 
     def configure(self, config: Config) -> None:
         """Take new live parameters. A new delay or lag is a new start."""
@@ -308,9 +302,9 @@ class Learner:
         memory.check()
         if self.phase is Phase.UNDERSTOOD:
             found = parameters.disagreements(
-                self._with_point(estimate.car), self._estimator.bank.covariances[1], self._config
+                estimate.car, self._estimator.bank.covariances[1], self._config
             )
-            self._mismatches = found | self._mismatches
+            self._mismatches = {n: self._mismatches.get(n, text) for n, text in found.items()}
             if self._save_in <= 0:
                 self._save_in = _SAVE_PERIOD
                 memory.keep(self._to_store())

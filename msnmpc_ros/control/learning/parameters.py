@@ -68,7 +68,6 @@ def disagreements(car: CarState, covariance: Array, config: Config) -> dict[str,
     """Return a sentence for each declared value that the car clearly contradicts, by its name."""
     actuator, found = config.actuator, {}
     late = actuator.delay + actuator.steer_lag
-    point, wheelbase = config.odom.rear_axle_offset, config.vehicle.wheelbase
     # What is compared, the fields that add up to it, their declared sum, and a harmless error.
     for name, fields, told, harmless, unit in (
         ('actuator.delay + actuator.steer_lag', (AT.delay, AT.steer_lag), late, 0.04, 's'),
@@ -86,11 +85,6 @@ def disagreements(car: CarState, covariance: Array, config: Config) -> dict[str,
         found['learning.steer_gain'] = (
             f'the wheels turn about {car.steer_gain:.2f} times as far as they are told, but '
             f"learning.steer_gain is {gain:g}; allowing for it. Check the steering's calibration"
-        )
-    if abs(car.odom_point) > 0.25 * wheelbase + _doubt(covariance, (AT.odom_point,)) / _SURE:
-        found['odom.rear_axle_offset'] = (
-            f"the odometry's point lies about {point + car.odom_point:.2f} m ahead of the rear "
-            f'axle, but odom.rear_axle_offset is {point:g}; set it'
         )
     return found
 

@@ -119,7 +119,7 @@ class Gate:
             self._slowest = math.inf
 
     def _follow_holds(self, now: float, seen: Motion | None, allowed: float) -> None:
-        if seen is None or self._seen is None or self._is_in_doubt:
+        if seen is None or self._seen is None or self._is_in_doubt or seen.is_backwards:
             self._target_hold.size = self._accel_hold.size = 0.0
             return
         pushes = self.sent.speed_target, self.sent.accel
