@@ -7,6 +7,7 @@
       control_steps: 3
     vehicle:
       wheelbase: 4.0
+      friction: 2.0  # the paper limits each direction by itself, with no friction ellipse
     limits:
       accel_min: -12.0
       accel_max: 3.0

@@ -123,7 +123,7 @@ def test_feedback_and_results_fill_the_fields_that_a_distribution_has():
 )
 def test_nav2_brings_its_distributions_twist(monkeypatch, distribution, twist):
     monkeypatch.setenv('ROS_DISTRO', distribution)
-    config = implied(small_car(obstacles__enabled=False), {'nav2': True, 'map_file': ''})
+    config = implied(small_car(obstacles__enabled=False), defaultdict(bool, nav2=True))
     assert config.output.twist == twist
     assert config.obstacles.enabled and config.reference.ends == 'open'
 

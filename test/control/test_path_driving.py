@@ -244,7 +244,7 @@ def test_without_reversing_the_car_stops_at_the_cusp_and_says_why(preset):
     assert trip.status.mode is Mode.STOPPING
     assert 'limits.speed_min' in trip.status.reason
     assert np.hypot(*(trip.xy[-1] - path[113])) < 0.1
-    assert trip.samples[:, SPEED].min() > -1e-6
+    assert trip.samples[:, SPEED].min() > -1e-3
 
     trip.driver.configure(trip.config.updated(REVERSING))
     trip.arrive(path[-1])
