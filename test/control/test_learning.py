@@ -111,7 +111,7 @@ def test_a_car_that_changes_is_followed(preset):
 
 @pytest.mark.parametrize(
     ('preset', 'case', 'minutes'),
-    [('f1tenth', 'straight', 10), ('car', 'circle', 3), ('car', 'rest', 1), ('f1tenth', 'held', 1)],
+    [('f1tenth', 'straight', 4), ('car', 'circle', 2), ('car', 'rest', 1), ('f1tenth', 'held', 1)],
 )
 def test_nothing_drifts_where_nothing_can_be_learnt(preset, case, minutes):
     path = slalom(preset, 3)

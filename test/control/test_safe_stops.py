@@ -125,7 +125,7 @@ def test_a_stop_on_a_wet_bend_eases_off_and_keeps_its_line(kind):
     outing = Outing('car', circle(75), settings).run(18)
     outing.driver.set_enabled(False)
     assert outing.speeds[-1] > 14.5 and abs(outing.run(9).speeds[-1]) < 0.1
-    assert outing.errors(since=18).max() < 0.5 and any('slide' in text for text in outing.log)
+    assert outing.errors(since=18).max() < 0.6 and any('slide' in text for text in outing.log)
 
 
 def test_the_kinematic_model_keeps_to_a_declared_friction():

@@ -58,8 +58,11 @@ class Rig(ClosedLoop):
         config = self.config
         assert config['limits.accel_min'] <= command.accel <= config['limits.accel_max']
         assert abs(command.steer_rate) <= config['limits.steer_rate_max']
-        for speed in (command.speed, command.speed_target):
-            assert config['limits.speed_min'] <= speed <= config['limits.speed_max']
+        assert config['limits.speed_min'] <= command.speed <= config['limits.speed_max']
+        # A slow car may be held against what is taken for a slope: see docs/safety.md.
+        holding = 1.5 * (abs(self.speed) < 2)
+        lowest = config['limits.speed_min'] - holding
+        assert lowest <= command.speed_target <= config['limits.speed_max']
         assert abs(command.steer) <= config['limits.steer_max']
         assert abs(command.steer_target) <= config['limits.steer_max']
         assert self.driver._supervisor.decision.cause != 'internal_error', self.driver.status

@@ -178,7 +178,8 @@ class Gate:
         if seen and abs(speed) > ROLLING:
             ramp = max(ramp, min(abs(last), TWIST_CREEP))
         ramp = math.copysign(ramp, last) if ramp > 0 and last * speed > 0 else 0.0
-        self._ramp, hold = max(self._ramp, top), self._target_hold.size
+        self._ramp = max(self._ramp, top)
+        hold = self._target_hold.size if abs(speed) < HOLDING_SPEED_MAX else 0.0
         if allowed and hold * speed >= 0 and not hold < 0 == limits.speed_min:
             hold = 0.0  # while it drives, a hold only resists rolling
         low = min(max(min(-top, ramp), limits.speed_min), hold)
