@@ -357,6 +357,7 @@ def test_ten_minutes_of_mixed_faults_break_no_limit_and_raise_no_false_alarm():
         ),
     ]
     faults, episodes = list(STOPPING_FAULTS.values()) + passing, 0
+    rig.run(8)  # Faults in the first seconds can settle the wiring wrongly: see docs/learning.md.
     while rig.time < 600:
         chosen = [faults[i] for i in rng.choice(len(faults), rng.integers(1, 4), replace=False)]
         for on in (True, False):
