@@ -273,10 +273,11 @@ def test_a_signal_ends_in_a_stop_command_and_exit_0(number):
         twists = drive.listen(TwistStamped, 'cmd_vel')
         drive.follow(CIRCLE)
         drive.drive_until(lambda: drive.status.get('learning') == 'understood')
-        drive.drive(2)  # until the probe has died away
         drive.drive_until(lambda: drive.speed > 3 and twists and twists[-1].twist.linear.x > 3)
-        twist = twists[-1].twist
-        assert twist.angular.z / twist.linear.x == pytest.approx(1 / RADIUS, rel=0.2)
+        first = len(twists)
+        drive.drive(4)  # the mean is taken, because single commands include corrections
+        bends = [sent.twist.angular.z / sent.twist.linear.x for sent in twists[first:]]
+        assert np.mean(bends) == pytest.approx(1 / RADIUS, rel=0.2)
         assert seconds(twists[-1].header.stamp) > 0
 
         for _ in range(2):  # a terminal and `ros2 launch` each send one
