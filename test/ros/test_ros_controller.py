@@ -269,10 +269,10 @@ def test_the_ticks_follow_a_change_of_use_sim_time():
 
 @pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_in_a_stop_command_and_exit_0(number):
-    with Drive({'output.twist': 'stamped'}) as drive:
+    # This car ignores the Twist, in which learning's probe would leave an offset.
+    with Drive({'output.twist': 'stamped', 'learning.enabled': False}) as drive:
         twists = drive.listen(TwistStamped, 'cmd_vel')
         drive.follow(CIRCLE)
-        drive.drive_until(lambda: drive.status.get('learning') == 'understood')
         drive.drive_until(lambda: drive.speed > 3 and twists and twists[-1].twist.linear.x > 3)
         first = len(twists)
         drive.drive(4)  # the mean is taken, because single commands include corrections
