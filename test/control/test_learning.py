@@ -25,19 +25,39 @@ SLOW_CLOCKS = {'control_rate': 20, 'sim.odom_rate': 10}  # for long drives
 IDEAL = {'sim.flaws': 'none'}
 
 
+def side_slip(flaws):
+    """The simulated car's rear tyres are 15 % stiffer than its front ones."""
+    return 1 / (1.15 * flaws.stiffness * 9.81)
+
+
 @both_sizes
 def test_a_typical_car_is_learnt(preset):
-    outing = Outing(preset).run(20)
-    learnt, true = outing.learnt, outing.car.flaws
+    outing = Outing(preset)
+    first, learnt, true = outing.learnt, outing.run(20).learnt, outing.car.flaws
     assert outing.lateness == pytest.approx(true.delay + true.steer_lag, abs=0.025)
     tolerances = {'delay': 0.03, 'speed_lag': 0.04, 'steer_gain': 0.08, 'steer_offset': 0.003}
-    tolerances |= {'steer_play': 0.005, 'speed_gain': 0.02, 'heading_bias': 0.003, 'pose_age': 0.01}
+    tolerances |= {'speed_gain': 0.02, 'heading_bias': 0.003}
     for name, tolerance in tolerances.items():
-        assert learnt[name] == pytest.approx(getattr(true, name), abs=tolerance), name
-    assert learnt['side_slip'] == pytest.approx(1 / (1.15 * true.stiffness * 9.81), rel=0.2)
+        truth = pytest.approx(getattr(true, name), abs=tolerance)
+        assert learnt[name] == truth and first[name] != truth, name
+    # These start near the truth and must stay there. Other tests show that they are learnt.
+    assert learnt['pose_age'] == pytest.approx(0, abs=0.01)
+    assert learnt['steer_play'] == pytest.approx(true.steer_play, abs=0.005)
+    assert learnt['side_slip'] == pytest.approx(side_slip(true), rel=0.2)
     assert outing.errors().max() < CLOSE[preset]
     # This road car steers so weakly that it meets the gate's bound as it enters the fastest bends.
     assert all('gate is limiting the steering' in text for text in outing.log)
+
+
+@pytest.mark.parametrize(('preset', 'stiffness'), [('f1tenth', 3.5), ('car', 10)])
+def test_soft_tyres_and_steering_play_are_learnt(preset, stiffness):
+    outing = Outing(preset, flaws={'stiffness': stiffness, 'steer_play': 0.015})
+    first, learnt = outing.learnt, outing.run(15).learnt
+    for name, truth in (
+        ('side_slip', pytest.approx(side_slip(outing.car.flaws), rel=0.2)),
+        ('steer_play', pytest.approx(0.015, abs=0.005)),
+    ):
+        assert learnt[name] == truth and first[name] != truth, name
 
 
 @pytest.mark.parametrize(
@@ -120,6 +140,7 @@ def test_nothing_drifts_where_nothing_can_be_learnt(preset, case, minutes):
     outing.driver.set_enabled(case != 'rest')
     outing.car.held = case == 'held'
     before = outing.run(5).learnt
+    assert outing.phase == 'understood'
     after = outing.run(60 * minutes).learnt
     for name in ('delay', 'steer_lag', 'speed_lag', 'steer_gain', 'speed_gain', 'steer_offset'):
         true = getattr(outing.car.flaws, name)
@@ -148,6 +169,7 @@ def test_a_slow_drive_that_nobody_declared_stops_at_the_goal():
 def test_shoves_and_gaps_teach_nothing(command):
     outing = Outing('car', circle(40), {'sim.command': command, 'reference.speed_max': 8}).run(10)
     before, link = outing.learnt, outing.odometry_link
+    assert outing.phase == 'understood'
     for push in np.random.default_rng(1).normal(0, [0.6, 0.6, 0.03], (4, 3)):
         outing.car.push(*push)
         outing.run(2).odometry_link = lambda seen: []
@@ -231,6 +253,8 @@ def test_the_tyres_are_learnt_through_gyms_chattering_servo():
     settings = IDEAL | {'vehicle.model': 'dynamic', 'sim.plant': 'commonroad', 'sim.odom_rate': 100}
     settings |= {'reference.speed_max': 8, 'reference.lateral_accel_max': 10}
     settings |= {'sim.reports_lateral_speed': False, 'learning.steer_dither': 0.032}
+    # The preset has this car's true tyres, so they are declared 40 % too stiff.
+    settings |= {'vehicle.cornering_stiffness_front': 132, 'vehicle.cornering_stiffness_rear': 141}
     outing = Outing('f1tenth', 2.5 * slalom('f1tenth'), settings)
     fit_gym_actuators(outing.car)
     errors = outing.run(15).errors()
