@@ -246,7 +246,7 @@ class Controller:
         """Run each stage in turn, from the estimate to the command that the gate is offered."""
         self._estimate = self._learner.predict(now, self._actuation.drive.standstill.is_stuck)
         if self._pedals and self._estimate and not self._disabled:
-            self._predict_speed(self._pedals, self._estimate, now)
+            self._estimate = self._predict_speed(self._pedals, self._estimate, now)
         self._take_new_route(now, self._state)
         on_path = self._locator.locate(now, self._state, self._config)
         on_path = self._obstacles.decide(self._state, on_path)
@@ -257,11 +257,14 @@ class Controller:
         self._is_driving = not controls.stopping
         return self._actuate(self._smooth(state, decision, controls))
 
-    def _predict_speed(self, pedals: Pedals, estimate: Estimate, now: float) -> None:
+    def _predict_speed(self, pedals: Pedals, estimate: Estimate, now: float) -> Estimate:
         """The pedals' own loop undoes a disturbance, so it must not be carried forward."""
-        if seen := self._fresh_motion(now):
-            age = now - seen.odometry.stamp
-            estimate.ahead.state[SPEED] = pedals.speed_ahead(estimate.car.speed, age)
+        seen = self._fresh_motion(now)
+        if seen is None:
+            return estimate
+        state = estimate.ahead.state.copy()
+        state[SPEED] = pedals.speed_ahead(estimate.car.speed, now - seen.odometry.stamp)
+        return estimate._replace(ahead=estimate.ahead._replace(state=state))
 
     def _smooth(self, state: Array | None, decision: Decision, controls: Controls) -> Controls:
         if self._pedals and self._pedals.is_waiting(self._direction):
