@@ -113,6 +113,7 @@ class Controller:
         self._clock = TickClock(self._limits.period, self._on_clock_jump, self._supervisor.advance)
         self._errors = ErrorGuard()
         self._estimate: Estimate | None = None
+        self._on_path: Decision | None = None
         self._speed_limit = self._pace = FULL_PACE
         self._disabled = ''
         self._is_driving = False
@@ -249,7 +250,7 @@ class Controller:
             self._estimate = self._predict_speed(self._pedals, self._estimate, now)
         self._take_new_route(now, self._state)
         on_path = self._locator.locate(now, self._state, self._config)
-        on_path = self._obstacles.decide(self._state, on_path)
+        self._on_path = on_path = self._obstacles.decide(self._state, on_path)
         state = self._locator.in_path_frame(self._state)
         self._warn(now, state)
         decision, controls = self._plan(now, state, self._cause_to_stop(now, on_path))
@@ -486,7 +487,8 @@ class Controller:
         destination, state = self._guide.destination or NOWHERE, self._state
         frame = destination.frame or self._sensors.frame
         in_frame = self._locator.in_path_frame(state)
-        return PathView(is_pending, destination, self._guide.progress, frame, state, in_frame)
+        progress = self._guide.progress
+        return PathView(is_pending, destination, progress, frame, state, in_frame, self._on_path)
 
     @property
     def wall_view(self) -> WallView | None:

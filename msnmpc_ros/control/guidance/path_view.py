@@ -7,6 +7,7 @@ import numpy as np
 
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.control.guidance.route_builder import Destination
+from msnmpc_ros.control.signals import Decision
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.progress import Progress
 
@@ -20,6 +21,7 @@ class PathView(NamedTuple):
     frame: str
     odometry_state: Array | None
     state: Array | None  # in the path's frame
+    stop: Decision | None = None  # the path's or the walls' reason to stop, even while disabled
 
     @property
     def odometry_xy(self) -> list[float] | None:
