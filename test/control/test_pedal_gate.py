@@ -81,7 +81,7 @@ def test_it_stops_with_garbage_in_the_filter_on_every_tick(value):
     model = bench.driver.pedals._model
 
     def ruin(*_):
-        model.state[:] = model._in_use[:] = value
+        model.state[:] = value
 
     model.observe = ruin
     stop = bench.drive(0, 6)

@@ -47,6 +47,13 @@ def test_any_car_comes_to_follow_the_acceleration(name):
         assert speeds[-1] - speeds[-51] == pytest.approx(accel, abs=0.25)
 
 
+def test_a_strong_car_that_has_rolled_back_does_not_leap_once_it_is_caught():
+    trip = PedalTrip([0, 100], powertrain=UNKNOWN_CARS['strong'], slope=0.15, delay=0.3)
+    trip.run(3)
+    assert trip.speeds.min() < -0.1 and trip.speeds[-1] > 1 and trip.rolled_back < 0.1
+    assert np.diff(trip.speeds.clip(0)).max() / trip.period < 6
+
+
 @pytest.mark.parametrize('slope', [0.0, -0.03])
 def test_it_does_not_hunt_between_the_pedals_where_coasting_nearly_does(slope):
     bench = Bench(slope=slope, speed_noise=0.05)
@@ -72,6 +79,15 @@ def test_a_downhill_slope_that_is_not_there_does_not_keep_the_brake_on():
     bench.driver.pedals._model.state[1] = 1.5  # the slope
     bench.drive(3, 4, accel=0.3)
     assert bench.speeds[-1] > 0.2
+
+
+@pytest.mark.parametrize('speed', [0.3, 5.0])
+def test_a_car_that_is_rolling_at_the_first_command_is_not_taken_to_have_weak_brakes(speed):
+    bench = Bench()
+    bench.car.reset(0, 0, 0, speed)
+    bench.car._servos.pedal_drive._brake = 0.0
+    bench.drive(speed, 1)
+    assert bench.driver.pedals._model.brake_for(3.0, speed) == pytest.approx(0.25, abs=0.05)
 
 
 def drive_by_hand(loop):

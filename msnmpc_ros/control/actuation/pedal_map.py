@@ -17,7 +17,7 @@ from msnmpc_ros.reference.formats.text_table import shortened
 # m/s^2 at full travel. A pedal that is weaker than expected is only slow to act, while one that
 # is stronger makes the car lurch, so both are on the strong side.
 _FULL_THROTTLE, _FULL_BRAKE = 6.0, 12.0
-_ACCEL_MAX = 30.0  # m/s^2: a table with more is in other units
+_ACCEL_MAX = 30.0  # m/s^2; a table with larger values must be in other units
 _SEPARATORS = ',;\t|'
 
 _Row = tuple[int, list[str]]  # the line in the file, and its cells
@@ -36,7 +36,7 @@ class PedalMap:
         return float(np.interp(speed, self._speeds, self._released))
 
     def effect(self, position: float, speed: float) -> float:
-        """By how much the pedal changes that, in m/s^2 and without a sign."""
+        """By how much the pedal changes the acceleration, in m/s^2 and without a sign."""
         return float(np.interp(position, self._positions, self._column(speed)))
 
     def position(self, effect: float, speed: float) -> float:
@@ -59,7 +59,8 @@ def pedal_maps(config: Config) -> tuple[PedalMap, PedalMap]:
     throttle = PedalMap(*_table_of(config, 'accel_map', _FULL_THROTTLE))
     speeds, positions, accels = _table_of(config, 'brake_map', -_FULL_BRAKE)
     if config.pedals.accel_map and config.pedals.brake_map:
-        # Both first rows are of coasting, yet in real maps they differ. The throttle's one counts.
+        # The first row of either map describes coasting, yet in real maps the two differ. The model
+        # coasts by the throttle's map, so the brake's effect is measured from that row.
         accels[0] = np.maximum(accels[0], [throttle.released(speed) for speed in speeds])
     return throttle, PedalMap(speeds, positions, accels)
 

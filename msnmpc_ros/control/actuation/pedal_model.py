@@ -19,52 +19,57 @@ from scipy.linalg import block_diag, toeplitz
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control.actuation.pedal_map import pedal_maps
-from msnmpc_ros.control.limits import time_scale
+from msnmpc_ros.control.limits import ROLLING, time_scale
 from msnmpc_ros.control.sensing.motion import AT_REST, Motion
 from msnmpc_ros.scalars import clamp, smoothing
 
-# These are a road car's. A small car's are less, by its time scale.
+# These speeds and lags suit a road car. For a smaller one they are multiplied by its time scale.
 _KNOTS = np.array([0.0, 1.5, 4.0, 10.0, 25.0])  # m/s at which the two functions are tabulated
 _LAG, _SLOW_LAG = 0.12, 0.8  # s
-_TIMING_ERROR = 0.1  # s by which a pedal may act sooner or later than the model has it
-_CAUTION = 1.5  # s in which a gain in use may fall by a factor of e; a late pedal looks weak
 
-_BRAKE_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 60.0])  # m/s^2 by the map, between the travel's parts
+# The brake's travel is divided into parts at these decelerations of its map, in m/s^2.
+_BRAKE_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 60.0])
 _BRAKE_WIDTHS = np.diff(_BRAKE_EDGES)
-_PARKED = (*_BRAKE_WIDTHS[:-1], 0.0)  # the brake that is taken to be on at the start
 
+# The pedals after their lags are one vector: the throttle, its slow part, and each part of the
+# brake. Before the first command, the car is taken to stand with its brake on.
+_FAST, _SLOW, _LIGHT_BRAKE = range(3)
+_PARKED = (0.0, 0.0, *_BRAKE_WIDTHS[:-1], 0.0)
+
+# The filter's state has these entries.
 _SPEED, _SLOPE, _SLOW_SHARE, _DELAY = range(4)
 _COAST, _GAIN, _BRAKE = slice(4, 9), slice(9, 14), slice(14, 18)
 _GAINS = slice(_GAIN.start, _BRAKE.stop)
-# For each of the above: its first value, its standard deviation then, by how much it drifts in
-# a second, and its bounds. The gains' deviations and drifts are shares of their values.
+# Each has a first value, a standard deviation at first, a drift in one second, and two bounds.
+# The deviation and the drift of a gain are shares of its value.
 _FIRST, _DEVIATION, _DRIFT, _LEAST, _MOST = np.array(
-    [(0.0, 1.0, 0.0, -math.inf, math.inf)]
-    + [(0.0, 0.5, 0.06, -4.0, 4.0)]
-    + [(0.2, 0.3, 0.03, 0.0, 0.9)]
-    + [(0.15, 0.1, 0.003, 0.0, 1.0)]
-    + [(0.0, 0.3, 0.01, -6.0, 2.0)] * len(_KNOTS)
-    + [(1.0, 0.5, 0.08, 0.1, 5.0)] * len(_KNOTS)
-    + [(1.0, 0.4, 0.04, least, 3.0) for least in (0.1, 0.2, 0.3, 0.3)]
+    [(0.0, 1.0, 0.0, -math.inf, math.inf)]  # the speed, in m/s
+    + [(0.0, 0.5, 0.06, -4.0, 4.0)]  # the slope, in m/s^2
+    + [(0.2, 0.3, 0.03, 0.0, 0.9)]  # the throttle's slow share
+    + [(0.15, 0.1, 0.003, 0.0, 1.0)]  # the delay, in s
+    + [(0.0, 0.3, 0.01, -6.0, 2.0)] * len(_KNOTS)  # what coasting adds to the map, in m/s^2
+    + [(1.0, 0.5, 0.08, 0.1, 5.0)] * len(_KNOTS)  # the throttle's gains
+    + [(1.0, 0.4, 0.04, least, 3.0) for least in (0.1, 0.2, 0.3, 0.3)]  # the brake's gains
 ).T
-_MAPPED = 0.4  # share of a gain's deviation that is left with a map
+_MAPPED = 0.4  # A map from a file leaves this share of the gains' first deviation.
 # Neighbouring knots, and neighbouring parts of the travel, tend to be alike.
 _ALONG_SPEED = toeplitz(0.7 ** np.arange(len(_KNOTS)))
 _ALONG_TRAVEL = toeplitz(0.4 ** np.arange(len(_BRAKE_WIDTHS)))
 _CORRELATION = block_diag(np.eye(_COAST.start), _ALONG_SPEED, _ALONG_SPEED, _ALONG_TRAVEL)
 
-# (m/s)^2 s. It stands for the model's errors more than for noise, and sets the filter's bandwidth.
+# The speed's noise density, in (m/s)^2 s, sets the filter's bandwidth. It stands for the model's
+# errors more than for the sensor's.
 _SPEED_NOISE = 2e-4
-_OUTLIER = 0.15  # m/s of innovation: the jolt of a change of gear, which says nothing of a pedal
-_HELD = 0.2  # m/s^2 of braking that may be what keeps a slow car still
-_ENGINE_PUSH = 0.5  # m/s^2 of an engine that is still running down, and would hide the brakes
-_GAP = 0.5  # s without a measurement, after which the speed starts afresh
-_MEMORY = 2.0  # s for which the pedals are kept: the longest delay, and the odometry's age
-_LEAD = 0.5  # share of the slow lag that the throttle makes up for
+# The innovation is clipped to this many m/s, because a larger one is a glitch of the sensor or a
+# jolt of the gearbox, and says nothing of a pedal.
+_OUTLIER = 0.15
+_HELD = 0.2  # m/s^2 of braking, above which the brake may be what keeps a slow car still
+_GAP = 0.5  # s without a measurement, after which the filter's speed starts afresh
+_MEMORY = 2.0  # s of past pedals are kept, which covers the longest delay and the odometry's age
 
 
 class PedalModel:
-    """Speeds and the coasting acceleration are signed, and positive forwards."""
+    """Says which pedal gives an acceleration. Speeds and coasting are positive forwards."""
 
     def __init__(self, config: Config) -> None:
         self._throttle_map, self._brake_map = pedal_maps(config)
@@ -80,18 +85,17 @@ class PedalModel:
         """Forget all that has been learnt."""
         self.state = _FIRST.copy()
         self.state[_DELAY] = self._first_delay
-        self._in_use = self.state.copy()  # with the gains that the pedals are chosen by
         self._covariance = _CORRELATION * np.outer(self._deviation, self._deviation)
-        # After their lags: the throttle, the slow throttle, and each part of the brake.
-        self._times, self._lagged = deque([-math.inf]), deque([np.array((0.0, 0.0, *_PARKED))])
+        self._times, self._lagged = deque([-math.inf]), deque([np.array(_PARKED)])
         self._seen: Motion | None = None
-        self._unseen_for = math.inf
+        self._unseen_for = math.inf  # s since the filter last took a measurement
         self.checkpoint()
 
     def checkpoint(self) -> None:
+        """Save what has been learnt so far, for `restore`."""
         self._saved = self.state.copy(), self._covariance.copy()
 
-    def roll_back(self) -> None:
+    def restore(self) -> None:
         """Forget what has been learnt since the checkpoint."""
         self.state, self._covariance = (part.copy() for part in self._saved)
         self._unseen_for = math.inf
@@ -108,14 +112,12 @@ class PedalModel:
 
     def throttle_for(self, accel: float, speed: float) -> float:
         """The throttle that adds `accel` to coasting."""
-        gain = float(np.interp(abs(speed), self._knots, self._in_use[_GAIN]))
-        late = _LEAD * self.state.item(_SLOW_SHARE)
-        effect = (accel / gain - late * self._lagged[-1].item(1)) / (1 - late)
-        return self._throttle_map.position(effect, abs(speed))
+        gain = float(np.interp(abs(speed), self._knots, self.state[_GAIN]))
+        return self._throttle_map.position(accel / gain, abs(speed))
 
     def brake_for(self, decel: float, speed: float) -> float:
         """The brake that takes `decel` off coasting."""
-        decels = np.append(0.0, np.cumsum(_BRAKE_WIDTHS * self._in_use[_BRAKE]))
+        decels = np.append(0.0, np.cumsum(_BRAKE_WIDTHS * self.state[_BRAKE]))
         return self._brake_map.position(float(np.interp(decel, decels, _BRAKE_EDGES)), abs(speed))
 
     def press(self, now: float, elapsed: float, throttle: float, brake: float) -> None:
@@ -124,9 +126,8 @@ class PedalModel:
         parts = self._brake_map.effect(brake, speed) - _BRAKE_EDGES[:-1]
         pressed = self._throttle_map.effect(throttle, speed), 0.0, *parts.clip(0, _BRAKE_WIDTHS)
         lagged = before + smoothing(elapsed, self._scale * _LAG) * (pressed - before)
-        lagged[1] = before[1] + smoothing(elapsed, self._scale * _SLOW_LAG) * (
-            before[0] - before[1]
-        )
+        slow_step = smoothing(elapsed, self._scale * _SLOW_LAG)
+        lagged[_SLOW] = before[_SLOW] + slow_step * (before[_FAST] - before[_SLOW])
         self._times.append(now)
         self._lagged.append(lagged)
         while self._times[1] < now - _MEMORY:
@@ -136,21 +137,20 @@ class PedalModel:
     def observe(
         self, now: float, elapsed: float, seen: Motion | None, gear: int, learns: bool
     ) -> None:
-        """Move on by a tick, and take the measurement if it is new."""
+        """Move the filter on by a tick, and take the measurement if it is new."""
         is_new, self._seen = seen is not self._seen, seen
         acted = now - self.state.item(_DELAY) - (seen.age if seen else 0.0)
         before, pedals = self._lagged_at(acted - elapsed), self._lagged_at(acted)
         # Brakes that hold a car give only the force that is needed, which tells nothing of them.
-        if seen is None or not learns or (gear * seen.speed < 2 * AT_REST and pedals[2] > _HELD):
+        is_held = seen is not None and gear * seen.speed < ROLLING and pedals[_LIGHT_BRAKE] > _HELD
+        if seen is None or not learns or is_held:
             self._unseen_for = math.inf
-        else:
-            self._unseen_for += elapsed
-            if self._unseen_for < _GAP:
-                self._predict(elapsed, seen.speed, gear, before, pedals)
-            if is_new:
-                self._correct(seen.speed)
-        kept = math.exp(-elapsed / (self._scale * _CAUTION))
-        self._in_use = np.fmax(self.state, kept * self._in_use)
+            return
+        self._unseen_for += elapsed
+        if self._unseen_for < _GAP:
+            self._predict(elapsed, seen.speed, gear, before, pedals)
+        if is_new:
+            self._correct(seen.speed)
 
     def _lagged_at(self, time: float) -> Array:
         return self._lagged[max(bisect_right(self._times, time + 1e-9) - 1, 0)]
@@ -158,28 +158,29 @@ class PedalModel:
     def _predict(
         self, elapsed: float, speed: float, gear: int, before: Array, pedals: Array
     ) -> None:
-        """`before` and `pedals` acted at the start of the tick, and at its end."""
+        """`before` are the pedals that acted at the start of the tick, and `pedals` at its end."""
         state, covariance, knots = self.state, self._covariance, np.arange(len(_KNOTS))
         place = np.interp(abs(speed), self._knots, knots)
-        weights = gear * np.maximum(1 - np.abs(knots - place), 0.0)
+        weights = gear * np.maximum(1 - np.abs(knots - place), 0.0)  # of the knots at this speed
         gain, share = weights @ state[_GAIN], state[_SLOW_SHARE]
         against = -math.copysign(1, speed) if abs(speed) > AT_REST else -gear
         gains = np.concatenate(((gain * (1 - share), gain * share), against * state[_BRAKE]))
         state[_SPEED] += elapsed * (self.coasting(speed, gear) + gains @ pedals)
 
-        # Only the speed's row of the Jacobian differs from the identity.
-        fast, slow, change = pedals[0], pedals[1], gains @ (pedals - before)
-        throttle, first = fast + share * (slow - fast), (0.0, 1.0, gain * (slow - fast), 0.0)
-        braking = against * pedals[2:] * (abs(gain) * slow < _ENGINE_PUSH)
-        row = elapsed * np.concatenate((first, weights, weights * throttle, braking))
-        row[_DELAY] = -change
+        # The Jacobian is the identity, plus this row for the speed.
+        row, behind = np.zeros(len(state)), pedals[_SLOW] - pedals[_FAST]
+        row[_SLOPE] = elapsed
+        row[_SLOW_SHARE] = elapsed * gain * behind
+        row[_DELAY] = gains @ (before - pedals)
+        row[_COAST] = elapsed * weights
+        row[_GAIN] = elapsed * weights * (pedals[_FAST] + share * behind)
+        row[_BRAKE] = elapsed * against * pedals[_LIGHT_BRAKE:]
         covariance[_SPEED] += row @ covariance
         covariance[:, _SPEED] += covariance @ row
-        covariance[_SPEED, _SPEED] += (self._scale * _TIMING_ERROR) ** 2 * abs(change)
 
         size = np.ones(len(state))
         size[_GAINS] = state[_GAINS]
-        # What the drive does not reveal gets no less certain than it was at first.
+        # A value that the drive does not reveal must not become less certain than it was at first.
         drift = size * _DRIFT * (covariance.diagonal() < (size * self._deviation) ** 2)
         drift[_SLOPE] = _DRIFT[_SLOPE]
         covariance += elapsed / self._scale * _CORRELATION * np.outer(drift, drift)

@@ -14,25 +14,29 @@ from msnmpc_ros.control.sensing.motion import AT_REST, Motion
 from msnmpc_ros.control.signals import Command
 from msnmpc_ros.scalars import clamp
 
-_RISE = 0.3  # of the brake's travel each second, while a car that is to stop does not slow down
-_CREEP_MAX = 0.1  # m that a held car creeps while the brake rises by its whole travel
-_SLOWING_SHARE = 0.5  # of the gate's gentlest braking, which counts as slowing down
-_BRAKES_MAX = 15.0  # m/s^2 at full travel: no brakes are much stronger
+# While a car that is to stop does not slow down, the brake rises by this much of its travel each
+# second. Slowing down means at least this share of the gentlest braking that the gate allows.
+_RISE, _SLOWING_SHARE = 0.3, 0.5
+_CREEP_MAX = 0.1  # m; the brake of a held car rises by its whole travel if the car creeps this far
+_BRAKES_MAX = 15.0  # m/s^2 at full travel, which hardly any brakes exceed
 _NO_BRAKING = 1e-6  # m/s^2 that rounding may leave at the end of a stop
 _LOST_MAX = 0.75  # m of rolling back, after which the hill is too steep for the car
-_REST_TIME = 0.2  # s at rest before the gear changes, as a car that turns round is at rest too
+# The gear changes after this many s at rest, because a car that begins to roll the other way also
+# passes through a speed of zero.
+_REST_TIME = 0.2
 _MOTOR_BRAKE_SPEED = 3.0  # m/s below which a motor brakes ever less, so that it cannot reverse
 
 
 class PedalGate:
-    """`now` must not jump. A stop is an allowed speed of zero."""
+    """Has the last word on the throttle, the brake and the gear."""
 
     def __init__(self, config: Config) -> None:
         self.configure(config)
         self.sent = Command(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         self._time: float | None = None
-        self._rested = self._shift_left = 0.0  # s
-        self._odometer = 0.0
+        self._rested = 0.0  # s for which the car has been at rest
+        self._shift_left = 0.0  # s until the change of gear is over
+        self._odometer = 0.0  # m at the last tick of a stop
         self._lost = 0.0  # m that the car has rolled back under throttle
         self._rolls_back = False
         self.restart_stop()
@@ -41,16 +45,21 @@ class PedalGate:
         self._limits, self._pedals = Limits(config), config.pedals
 
     def restart_stop(self) -> None:
+        """Forget how far the brake has had to rise."""
         self.is_overruling = False  # the car is to stop, and does not slow down
         self._floor = 0.0  # the least brake in this stop
-        self._bound = math.inf  # m/s: a faster car is not slowing down
+        self._bound = math.inf  # m/s that a car which slows down would be under by now
 
     def is_shifting(self, gear: int) -> bool:
         """Whether the car is held at rest until it is in this gear."""
         return self._rested > 0 and (gear != self.sent.gear or self._shift_left > 0)
 
     def apply(self, now: float, wanted: Command, seen: Motion | None, allowed: float) -> Command:
-        """Return the nearest safe pedals and gear. `seen` is None without fresh odometry."""
+        """Return the nearest safe pedals and gear.
+
+        `now` must not jump, and `seen` is None without fresh odometry. The car is stopped if the
+        `allowed` speed is zero.
+        """
         elapsed, self._time = 0.0 if self._time is None else now - self._time, now
         gear = self._gear(wanted.gear, seen, elapsed)
         throttle, brake = _share(wanted.throttle), _share(wanted.brake)
@@ -108,6 +117,7 @@ class PedalGate:
                 self._floor = min(max(floor, hold) + elapsed * _RISE, 1.0)
             return max(self._floor, _share(abs(accel) / _BRAKES_MAX))
         slowing = _SLOWING_SHARE * limits.braking_min
+        # The slack gives the brake time to act, and the odometry time to show it.
         slack = slowing * (limits.latency_max + seen.age)
         self._bound = min(self._bound, abs(seen.speed) + slack) - elapsed * slowing
         self.is_overruling = abs(seen.speed) > self._bound and not seen.is_at_rest
@@ -116,15 +126,20 @@ class PedalGate:
             self._bound = max(self._bound, abs(seen.speed) - AT_REST)
             floor = max(floor, min(self.sent.brake, hold)) + elapsed * _RISE
         elif seen.is_at_rest:
+            # Only what the car moves once the hold has had time to act counts as creeping.
             crept = abs(seen.odometer - self._odometer) * (self._rested > limits.latency_max)
             floor = max(floor, hold) + crept / _CREEP_MAX
+        # A car that has just begun to roll back is slow enough to be caught with the hold at once.
         slips = -2 * ROLLING < self.sent.gear * seen.speed < 0
         self._floor, self._odometer = clamp(floor, hold * slips, 1.0), seen.odometer
         return max(self._floor, _share(-math.copysign(1, seen.speed) * accel / _BRAKES_MAX))
 
 
 def _motor_braking(effort: float, gear: int, seen: Motion | None) -> tuple[float, float]:
-    """A motor that brakes would go on to drive the car, so it only opposes a measured motion."""
+    """Return the throttle and the brake for a stop by the motor.
+
+    A motor that brakes would go on to drive the car, so it only opposes a measured motion.
+    """
     if seen is None or seen.is_at_rest:
         return 0.0, 0.0
     effort = min(effort, abs(seen.speed) / _MOTOR_BRAKE_SPEED)
@@ -132,5 +147,5 @@ def _motor_braking(effort: float, gear: int, seen: Motion | None) -> tuple[float
 
 
 def _share(value: float) -> float:
-    """A value that is not a number counts as zero."""
+    """Clamp a pedal to its travel. A value that is not finite counts as zero."""
     return clamp(value, 0.0, 1.0) + 0.0 if math.isfinite(value) else 0.0
