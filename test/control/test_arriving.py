@@ -44,8 +44,8 @@ def test_a_bay_is_reached_at_its_heading_through_a_twist(preset, spacing, is_res
     trip = Trip(preset, Waypoints(poses[:, :2], headings=poses[:, 2]), settings=settings)
     while is_resent and passed < len(poses) - 1 and trip.time < 30:
         trip.send(Waypoints(poses[passed:, :2], headings=poses[passed:, 2]))
-        for _ in range(10):
-            trip.run(0.1)
+        for _ in range(12):
+            trip.run(0.08)
             gaps = np.hypot(*(poses[passed:, :2] - trip.car.state[:2]).T)
             passed += np.argmax(np.diff(gaps, append=np.inf) > 0)
     trip.arrive(poses[-1], near=0.15 if preset == 'car' else 0.03)

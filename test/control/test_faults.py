@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from rigs.rig import Rig, damage
+from rigs.rig import HALF_RATE, Rig, damage
 
 from msnmpc_ros.control.safety.symptoms import Symptom
 from msnmpc_ros.control.signals import Transform, TransformUnavailable
@@ -82,10 +82,18 @@ STOPPING_FAULTS = {
 }
 
 
-@each_car
-@pytest.mark.parametrize('words', STOPPING_FAULTS)
+# These faults get every message dropped, so the car's own response is the same as for 'stale'.
+DROPPED = ('later than odom.timeout', 'in the future', 'use_sim_time', 'impossible value')
+DROPPED += ('NaN or an impossible value', 'zero quaternion', 'the odometry is unusable')
+
+
+@pytest.mark.parametrize(
+    ('words', 'car'),
+    [pytest.param(words, {}, id=f'{words}-ideal') for words in STOPPING_FAULTS]
+    + [pytest.param(w, SERVO_CAR, id=f'{w}-servo') for w in STOPPING_FAULTS if w not in DROPPED],
+)
 def test_the_car_brakes_on_its_line_says_why_once_and_resumes(words, car):
-    rig = cruising(car)
+    rig = cruising(car | HALF_RATE)
     STOPPING_FAULTS[words](rig, True)
     rig.run(5.9)
     assert rig.mode == 'stopping' and words in rig.driver.status.reason
@@ -96,7 +104,7 @@ def test_the_car_brakes_on_its_line_says_why_once_and_resumes(words, car):
     )
     assert sum(words in n.text and n.text.startswith('stopping') for n in rig.log) == 1
     STOPPING_FAULTS[words](rig, False)
-    rig.assert_recovers()
+    rig.assert_recovers(6)
 
 
 def test_it_waits_with_stop_commands_for_odometry_and_then_for_a_path():
@@ -144,7 +152,7 @@ def test_odometry_that_is_still_usable_is_driven_on(name):
 @each_car
 @pytest.mark.parametrize('jump', [(0, 2, 0), (-3, 1, 0.2), (0, 0, 0.35)])
 def test_a_relocalisation_is_merged_from_gently(jump, car):
-    rig = cruising(car)
+    rig = cruising(car | HALF_RATE)
     rig.car.push(*jump)
     rig.assert_recovers()
     assert rig.told('jumped') == 1 and rig.driver.status.counters.pose_jumps == 1
@@ -180,7 +188,7 @@ def test_a_speed_and_an_angle_just_outside_the_limits_are_brought_back():
 @each_car
 @pytest.mark.parametrize('from_time', [0, 8])
 def test_a_speed_with_the_wrong_sign_is_named_and_causes_no_runaway(from_time, car):
-    rig = Rig(car)
+    rig = Rig(car | HALF_RATE)
     rig.run(from_time)
     rig.odometry_link = lambda odometry: damage(speed=-odometry.speed)(odometry)
     rig.run(10)
@@ -262,19 +270,20 @@ def test_a_simulation_that_is_reset_is_driven_from_its_start():
 @each_car
 @pytest.mark.parametrize('progress', ['nearest', 'time'])
 def test_a_car_that_is_held_neither_winds_up_nor_lunges(progress, car):
-    rig = Rig(car | {'reference.progress': progress, 'reference.speed_max': 5})
+    rig = Rig(car | HALF_RATE | {'reference.progress': progress, 'reference.speed_max': 5})
     rig.car.held = True
-    targets = [rig.step().speed_target for _ in range(1000)]
-    assert rig.told('does not move') == 1 and max(targets) <= max(targets[:150]) + 1e-6 < 1.5
+    targets = [rig.step().speed_target for _ in range(500)]
+    assert rig.told('does not move') == 1 and max(targets) <= max(targets[:75]) + 1e-6 < 1.5
     rig.car.held = False
     rig.assert_recovers()
-    released = rig.samples[1000:]
-    assert released[:, 4].max() < 5.3 and released[50, 4] < 2.7
+    released = rig.samples[500:]
+    assert released[:, 4].max() < 5.3 and released[25, 4] < 2.7
     assert rig.errors().max() < 0.15
 
 
 def test_the_final_command_stops_either_kind_of_car():
-    rig = cruising()
+    rig = Rig()
+    rig.run(2)
     command = rig.driver.final_command(rig.now)
     assert (command.accel, command.speed, command.speed_target) == (-6, 0, 0)
 
@@ -293,7 +302,7 @@ class Localiser:
 
     def __init__(self):
         self.transform, self.age = Transform(30.0, -20.0, 2.0), 0.5
-        self.rig = Rig(frame='map', lookup_transform=self.lookup)
+        self.rig = Rig(HALF_RATE, frame='map', lookup_transform=self.lookup)
         self.rig.odometry_link = self.link
 
     def lookup(self, path_frame, odom_frame):
@@ -343,13 +352,14 @@ def test_frames_are_never_mixed_without_a_source_of_transforms():
 
 
 def test_ten_minutes_of_mixed_faults_break_no_limit_and_raise_no_false_alarm():
-    rng, rig = np.random.default_rng(7), Rig({'sim.position_noise': 0.005})
-    passing = [on_link(make) for make in HARMLESS_LINKS.values()] + [
+    rng, rig = np.random.default_rng(7), Rig(HALF_RATE | {'sim.position_noise': 0.005})
+    links = HARMLESS_LINKS | {'late': lambda: delayed(4)}  # as late, at half of the rate
+    passing = [on_link(make) for make in links.values()] + [
         on_link(lambda: lambda odometry: damage(speed=-odometry.speed)(odometry)),
         lambda rig, on: on and rig.car.push(*rng.normal(0, [0.5, 0.5, 0.03])),
         lambda rig, on: setattr(rig, 'clock_offset', rng.uniform(1, 1e5)),
         lambda rig, on: setattr(rig.car, 'held', on and rig.speed < 3),
-        lambda rig, on: [rig.check(rig.driver.tick(rig.now, True)) for _ in range(20 * on)],
+        lambda rig, on: [rig.check(rig.driver.tick(rig.now, True)) for _ in range(10 * on)],
         lambda rig, on: rig.driver.configure(
             rig.config.updated(
                 {'scheme': str(rng.choice(['classic', 'reoptimize', 'sensitivity']))}

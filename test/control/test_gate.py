@@ -72,7 +72,9 @@ def broken_promises(kind, seed):
     outing = Garbage(kind, seed, circle(60)).run(7).spoil().run(3)
     outing.driver.set_enabled(False)
     began, before = outing.ticks, np.abs(outing.speeds).max()
-    outing.run(18)
+    outing.run(6)
+    while outing.time < 27.9 and np.abs(outing.speeds[-250:]).max() >= 0.1:  # until it stays put
+        outing.run(1)
     speeds, yaw = np.abs(outing.speeds), outing.samples[:, 3]
     # The commands that were under way still act for this long.
     stopping = speeds[began + 40 :]

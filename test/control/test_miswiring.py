@@ -74,7 +74,7 @@ def test_steering_that_turns_the_wrong_way_stops_the_car_until_it_is_fixed(prese
     for enabled in (False, True):
         outing.driver.set_enabled(enabled)
         outing.run(1)
-    assert outing.run(20).driver.status.mode is Mode.TRACKING
+    assert outing.run(10).driver.status.mode is Mode.TRACKING
 
 
 @both_sizes

@@ -1,5 +1,7 @@
 """The whole controller drives the simulated car along the paths that planners and loggers make."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from rigs.path_shapes import (
@@ -14,7 +16,7 @@ from rigs.path_shapes import (
     three_point_turn,
     wave,
 )
-from rigs.trip import ACCEL, REVERSING, SPEED, STEER, STEER_RATE, YAW, Trip, each_car
+from rigs.trip import ACCEL, REVERSING, SPEED, STEER, STEER_RATE, TIME, YAW, Trip, each_car
 
 from msnmpc_ros import load_config
 from msnmpc_ros.control.signals import Mode
@@ -35,6 +37,13 @@ def told_trip(preset, path, start=(0, 0, 0)):
     return Trip(preset, path, start, {'learning.enabled': False})
 
 
+@cache
+def wave_trip(preset):
+    """One drive along the clean wave, for the drives that are compared with it."""
+    true = SCALE[preset] * wave()
+    return told_trip(preset, true[::100]).arrive(true[-1])
+
+
 def test_laps_of_a_figure_of_eight_keep_their_branch():
     config = load_config('car')
     track = load_track('figure_eight', config)
@@ -42,7 +51,7 @@ def test_laps_of_a_figure_of_eight_keep_their_branch():
     progress = trip.progress_over(75)
     assert progress[-1] > 3 * length_of(track.xy)
     assert progress[-1] == pytest.approx(trip.driven, abs=0.5)
-    assert 0 < np.diff(progress).min() <= np.diff(progress).max() < 0.5 * 20
+    assert 0 < np.diff(progress).min() <= np.diff(progress).max() < 0.4 * 20
     assert distances(trip.xy, np.vstack((track.xy, track.xy[:1]))).max() < 0.03
 
 
@@ -69,7 +78,7 @@ def test_many_laps_turn_the_heading_through_pi_unnoticed():
     progress = trip.progress_over(40)
     assert progress[-1] > 8 * 2 * np.pi * 1.5
     assert progress[-1] == pytest.approx(trip.driven, rel=0.005)
-    settled = trip.samples[250:]
+    settled = trip.samples[round(5 / trip.period) :]
     assert np.abs(settled[:, STEER] - np.arctan(0.3302 / 1.5)).max() < 0.005
     assert np.abs(settled[:, STEER_RATE]).max() < 0.05
 
@@ -111,9 +120,9 @@ def test_the_same_path_again_changes_nothing(preset):
     path = SCALE[preset] * round_trip()
     once, again = Trip(preset, path), Trip(preset, path)
     once.run(8)
-    for _ in range(80):
+    for _ in range(100):
         again.send(path.copy())
-        again.run(0.1)
+        again.run(0.08)
     assert np.array_equal(once.samples, again.samples)
 
 
@@ -137,7 +146,8 @@ def test_replans_from_the_car_cause_no_jolt(preset, rate, cell):
     assert trip.time < once.time + 0.5
     assert distances(trip.xy, true).max() < 0.1 * SCALE[preset]
     assert steering_effort(trip) < 1.5 * steering_effort(once)
-    assert np.abs(trip.samples[25:, STEER_RATE]).max() < 0.4 * trip.config['limits.steer_rate_max']
+    rates = trip.samples[trip.samples[:, TIME] >= 0.5, STEER_RATE]
+    assert np.abs(rates).max() < 0.4 * trip.config['limits.steer_rate_max']
     alone = np.interp(trip.xy[:, 0], once.xy[:, 0], once.samples[:, SPEED])
     assert np.abs(trip.samples[:, SPEED] - alone).max() < 0.05 * alone.max()
 
@@ -146,7 +156,7 @@ def test_replans_from_the_car_cause_no_jolt(preset, rate, cell):
 @pytest.mark.parametrize('kind', rough_waves('car')[1])
 def test_rough_paths_are_driven_as_smoothly_as_the_clean_one(preset, kind):
     true, rough = rough_waves(preset)
-    clean = told_trip(preset, true[::100]).arrive(true[-1])
+    clean = wave_trip(preset)
     trip = told_trip(preset, rough[kind]).arrive(rough[kind][-1])
     assert distances(trip.xy, true).max() < trip.config['reference.smoothing']
     assert steering_effort(trip) < 1.5 * steering_effort(clean)
@@ -176,7 +186,8 @@ def test_a_bend_too_tight_is_reported_and_taken_slowly(preset, shape):
         path = scale * polygon([(0, 0), (30, 0), (30, 40)], 0.1)
     else:
         path = scale * arcs((30, 0), (2.5 * np.pi, 1 / 2.5), (40, 0))[:, :2]
-    trip = told_trip(preset, path).arrive(path[-1])
+    trip = Trip(preset, path, settings={'learning.enabled': False, 'control_rate': 50})
+    trip.arrive(path[-1])
     assert any('tighter than' in notice.text for notice in trip.driver.take_notices())
     radius = trip.config['vehicle.wheelbase'] / np.tan(trip.config['limits.steer_max'])
     in_bend = np.hypot(*(trip.xy - (30 * scale, 0)).T) < radius
@@ -202,7 +213,7 @@ def test_the_car_stops_at_the_goal_and_holds(preset, progress):
     trip.run(3)
     assert trip.status.mode is Mode.ARRIVED
     assert np.hypot(*(trip.xy[-1] - stopped)) < 1e-3
-    braking = trip.samples[trip.samples[:, SPEED].argmax() + 20 :, ACCEL]
+    braking = trip.samples[trip.samples[:, SPEED].argmax() + round(0.4 / trip.period) :, ACCEL]
     assert braking.max() < 0.1
 
 

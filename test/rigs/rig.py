@@ -12,6 +12,8 @@ from msnmpc_ros.ocp.plan import Plan
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.sim.loop import ClosedLoop
 
+HALF_RATE = {'control_rate': 25}  # for long or many drives, which then cost about half as much
+
 
 class FaultyPlanner:
     """The real planner, until `fault` is 'fails' or 'raises'."""

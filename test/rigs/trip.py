@@ -11,6 +11,7 @@ from msnmpc_ros.control.signals import Mode
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.sim.loop import ClosedLoop
 from rigs.path_shapes import PRESETS
+from rigs.rig import HALF_RATE
 
 TIME, X, Y, YAW, SPEED, STEER, ACCEL, STEER_RATE = range(8)
 REVERSING = {'limits.speed_min': -2.0}
@@ -24,7 +25,7 @@ def planner_for(preset):
 
 class Trip(ClosedLoop):
     def __init__(self, preset, path, start=(0, 0, 0), settings=None):
-        self.config = load_config(preset, settings)
+        self.config = load_config(preset, HALF_RATE | (settings or {}))
         planner = planner_for(preset)
         planner.configure(self.config)
         super().__init__(self.config, Controller(self.config, planner=planner))
@@ -56,9 +57,9 @@ class Trip(ClosedLoop):
         return self
 
     def progress_over(self, duration):
-        """Drive on, and return the reported progress after each half second."""
+        """Drive on, and return the reported progress after each 0.4 s."""
         reported = []
-        for _ in range(round(2 * duration)):
-            self.run(0.5)
+        for _ in range(round(duration / 0.4)):
+            self.run(0.4)
             reported.append(self.status.progress)
         return np.array(reported)
