@@ -10,6 +10,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.raceline.lane import PARTS
 from msnmpc_ros.reference.geometry import polyline
+from msnmpc_ros.reference.speeds.grip import TYRE_SHARE
 from msnmpc_ros.reference.speeds.limits import Limits
 
 _STEER_SHARE = 0.9  # share of limits.steer_max; the rest is left for corrections
@@ -102,6 +103,13 @@ class LapProblem:
         ]
         if limits.shares_grip:
             rows += [(-np.inf, along**2 + share**2, 1) for share in (across, across_1)]
+        if limits.has_slip:  # These are the limits of `Grip.left_along`.
+            grip, friction = limits.grip, TYRE_SHARE * limits.grip.lateral
+            used = (across**2 + across_1**2) / 2 * (limits.lateral / friction) ** 2
+            for load in (1 - grip.transfer[0] * accel, 1 + grip.transfer[1] * accel):
+                rows.append((-np.inf, used - load**2 * (1 - (accel / friction) ** 2), 0))
+            stable = grip.stable_braking(speed * speed_1, used)
+            rows.append((-np.inf, -(accel + stable) / friction, 0))
         for k in range(2 * PARTS):
             moved = (offset + lever[k] * heading) * (1 if k < PARTS else -1)
             rows.append((-np.inf, (moved - room[k] - missing) / limits.wheelbase, 0))

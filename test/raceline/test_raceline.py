@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from msnmpc_ros import Grid, load_config, read_map, read_track
+from msnmpc_ros import Grid, Waypoints, load_config, read_map, read_track
 from msnmpc_ros.cli.main import main
+from msnmpc_ros.raceline.lane import lane_of_track
+from msnmpc_ros.raceline.lap_time import lap_time
 from msnmpc_ros.raceline.map_lane import lane_of_map
+from msnmpc_ros.raceline.optimiser import fastest_line
 from msnmpc_ros.reference.route import build_route
 from msnmpc_ros.sim.drive import drive
 
@@ -71,19 +74,31 @@ def least_gap(file, marked):
     return np.hypot(along.clip(0), across.clip(0)).min()
 
 
-@pytest.mark.parametrize('start', [(), ('--start', 0, 5, 0)])
-def test_the_fastest_lap_of_a_ring_is_its_innermost_circle(tmp_path, msnmpc, start):
+def test_the_fastest_lap_of_a_ring_is_its_innermost_circle(tmp_path, msnmpc):
     # This holds within a friction circle. Without one, speeding up in a bend would cost nothing.
     limits = ('--set', 'reference.speed_max=9', '--set', 'vehicle.model=dynamic')
-    found = msnmpc('raceline', ring_file(tmp_path, 5, 1.0, 0.5), *limits, *start)
+    found = msnmpc('raceline', ring_file(tmp_path, 5, 1.0, 0.5), *limits, '--start', 0, 5, 0)
     radius = 4 + 0.155 + 0.08
     assert found['lap_time'] == pytest.approx(math.tau * math.sqrt(radius / 3), rel=0.005)
     assert 0.08 <= found['gap_min'] < 0.09
-    pose = (0, radius, 0) if start else (radius, 0, math.pi / 2)
-    assert found['start'] == pytest.approx(pose, abs=0.02)
+    assert found['start'] == pytest.approx((0, radius, 0), abs=0.02)
     widths = read_track(tmp_path / 'line.csv', CONFIG).waypoints.widths
-    assert np.allclose(widths[:, ::-1] if start else widths, (radius - 4, 5.5 - radius), atol=0.02)
+    assert np.allclose(widths[:, ::-1], (radius - 4, 5.5 - radius), atol=0.02)
     assert msnmpc('check', tmp_path / 'line.csv', *limits)['lap_time'] == found['lap_time']
+
+
+def test_a_tall_car_gets_a_line_that_allows_for_its_load_transfer():
+    hard = {'speed_max': 9, 'lateral_accel_max': 9.5, 'accel_max': 4.5, 'decel_max': 6}
+    tall = {f'reference.{name}': value for name, value in hard.items()}
+    tall = CONFIG.updated(tall | {'vehicle.model': 'dynamic', 'vehicle.cog_height': 0.15})
+    angles = np.linspace(0, math.tau, 100, endpoint=False)
+    oval = np.column_stack((7 * np.sin(angles), -2.5 * np.cos(angles)))
+    lane = lane_of_track(Waypoints(oval, widths=np.full((100, 2), 0.7)), None, tall)
+    lines = [fastest_line(lane, car) for car in (tall, tall.updated({'vehicle.cog_height': 0.0}))]
+    own, flat = (lap_time(build_route(Waypoints(line.waypoints.xy), tall)) for line in lines)
+    assert own < 0.996 * flat  # It gains 0.8 %, and nothing if the optimiser ignores the height.
+    x, _, yaw, _ = lines[0].route.legs[0].sample(np.zeros(1))[0]
+    assert (x, yaw) == pytest.approx((0, 0), abs=0.2)  # It starts as the track's points do.
 
 
 def test_a_flawed_car_drives_the_line_from_a_damaged_map(tmp_path, msnmpc):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from msnmpc_ros.units import GRAVITY
 
 # Even a car at the edge of the friction ellipse brakes by this share of the hardest braking.
 BRAKING_SHARE_MIN = 0.15
-_CRITICAL_SHARE = 0.6
-_STABLE_SHARE = 0.8  # share of the critical braking, for steering that foresees the oversteer
+TYRE_SHARE = 0.95  # of an axle's grip, to plan with; the rest is left for corrections
+# The shares of the critical braking for steering that foresees the oversteer, and that does not.
+_STABLE_SHARE, _CRITICAL_SHARE = 0.8, 0.6
 _STEADY_SHARE_MIN = 0.3  # share of the hardest braking, at any speed
 
 
@@ -68,11 +69,18 @@ class Grip:
             * np.interp(cornering / friction, circle * np.maximum(1 - lost * top * used, 0), used)
             for lost in self.transfer
         )
-        stable = np.maximum(
-            _STABLE_SHARE * self.critical / (squares + 1e-9), _STEADY_SHARE_MIN * self.braking
-        )
-        stiffness = np.maximum(1 - (cornering / friction) ** 2, 0)  # what is left of the tyres'
-        return accel, np.minimum(decel, stiffness * stable)
+        stable = self.stable_braking(squares, (cornering / friction) ** 2)
+        return accel, np.clip(stable, 0, decel)
+
+    def stable_braking(self, squares: Any, used_squared: Any) -> Any:
+        """Return the most braking that does not spin the car, for arrays or CasADi symbols.
+
+        Tyres get softer with the square of the share of their grip that the cornering uses.
+        """
+        stable = _STABLE_SHARE * self.critical / (squares + 1e-9)
+        least = _STEADY_SHARE_MIN * self.braking
+        larger = (stable + least + ((stable - least) ** 2 + 1e-4) ** 0.5) / 2  # a smooth maximum
+        return (1 - used_squared) * larger
 
     def decel(self, speed: float, curvature: float, is_steady: bool = False) -> float:
         """Return the braking that is left at this speed in this bend.

@@ -5,7 +5,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.reference.geometry import polyline
 from msnmpc_ros.reference.geometry.curve import Curve
-from msnmpc_ros.reference.speeds.grip import GripMap
+from msnmpc_ros.reference.speeds.grip import TYRE_SHARE, GripMap
 from msnmpc_ros.reference.speeds.jerk import averaged, widened
 from msnmpc_ros.reference.speeds.limits import Limits
 from msnmpc_ros.reference.speeds.steering import too_tight
@@ -17,7 +17,6 @@ LANDING_TIME, LANDING_SHARE = 0.7, 0.3
 _COASTING_SPEED = 0.1  # m/s
 _ELLIPSE_ROUNDS = 16
 _SPAN_MIN = 0.02  # s: a shorter ramp is a step to any car
-_TYRE_SHARE = 0.95  # of an axle's grip; the rest is left for corrections
 
 
 def squared_speeds(
@@ -76,7 +75,7 @@ def _reachable(ceiling: Array, curve: Curve, bend: Array, limits: Limits, tyres:
         left = np.sqrt(np.maximum(1 - np.maximum(used[:-1], used[1:]) ** 2, 0))
         gains, losses = gain * left, loss * left
         if limits.has_slip:
-            accel, decel = limits.grip.left_along(assumed, assumed * bend, _TYRE_SHARE * tyres[1])
+            accel, decel = limits.grip.left_along(assumed, assumed * bend, TYRE_SHARE * tyres[1])
             gains = np.minimum(gains, 2 * step * np.minimum(accel[:-1], accel[1:]))
             losses = np.minimum(losses, 2 * step * np.minimum(decel[:-1], decel[1:]))
         return _sweep(top, gains, losses, curve.closed)
