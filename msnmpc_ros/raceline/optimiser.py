@@ -22,7 +22,7 @@ from msnmpc_ros.reference.walls.walls import Body
 from msnmpc_ros.reference.waypoints import Waypoints
 
 DECIMALS = 5  # of a metre, in the file; coarser points would put noise into the curvature
-_NODES = (100, 1500)  # the least and the most; between those, they are a wheelbase apart
+_NODES = (100, 1500)  # the least and the most nodes; otherwise they are a wheelbase apart
 _POSES_PER_STEP = 5  # at which the room is measured, because the corners sweep between the nodes
 _ROUNDS_MAX = 8
 # After this many rounds, a line that can fit at all is only millimetres from fitting.

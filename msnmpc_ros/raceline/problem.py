@@ -14,11 +14,11 @@ from msnmpc_ros.reference.speeds.grip import TYRE_SHARE
 from msnmpc_ros.reference.speeds.limits import Limits
 
 _STEER_SHARE = 0.9  # share of limits.steer_max; the rest is left for corrections
-# These two count in units of one step's time.
+# These two costs are multiples of the typical time from one node to the next.
 _STEERING_COST = 0.02  # for steering at the fastest rate; without it, the steering would chatter
 _OVERLAP_COST = 1000.0  # for each wheelbase of room that is missing
 _TURN_MAX = 0.7  # rad from the given line; further off, the room that was measured is wrong
-_FOLD_SHARE = 0.6  # share of the way to the centre of a bend, where the nodes would meet
+_FOLD_SHARE = 0.6  # of a bend's radius that a node may move inwards; at 1, the nodes would meet
 _SIZE = 7  # variables of a node
 _OPTIONS = {
     'print_level': 0,

@@ -14,15 +14,15 @@ from msnmpc_ros.control.sensing.motion import Motion
 from msnmpc_ros.scalars import clamp, smoothing
 from msnmpc_ros.units import GRAVITY
 
-# These four are for a road car, and shrink with `time_scale`.
+# These four are for a road car, and are multiplied by `time_scale` for a smaller one.
 _PERIOD = 0.1  # s between samples
-_SMOOTHING = 0.125  # s of each of two smoothings, in which the body's roll settles
+_SMOOTHING = 0.125  # s, for each of two low-pass filters in a row, which hide the body's roll
 _TRANSIENT = 0.15  # s by which the smoothed signals may be out of step
 _SPEED_MIN = 2.0  # m/s: any slower, the slip angles are mostly noise
 
-_POSE_SMOOTHING = 0.15  # s in place of that, where the sideways speed comes from noisy poses
+_POSE_SMOOTHING = 0.15  # s in place of _SMOOTHING, if the sideways speed comes from noisy poses
 _POSE_LAG = 0.09  # s by which such a sideways speed trails the yaw rate
-_TREND_TIME, _TREND_MIN = 10.0, 0.85  # s for which a fall is carried on, and the least it leaves
+_TREND_TIME, _TREND_MIN = 10.0, 0.85  # s to extrapolate a falling grip, and the least share left
 _GAP = 0.5  # s between samples, after which the smoothing starts anew
 _HEIGHT_MAX = 0.3  # wheelbases: a higher centre of gravity is the default of a larger car
 _GRIP_MIN = 1.5  # m/s^2, below which noise hides the curve
@@ -35,7 +35,7 @@ _USED_MAX = 0.97  # share of the grip from which the curve goes on in a straight
 _DEVIATIONS = np.array([0.25, 0.01, 0.04, 0.25, 0.2])  # standard deviations at the start
 _DRIFTS = np.array([0.04, 0.0001, 0.001, 0.002, 0.001])  # the same, gained in one second
 _ACCEL_NOISE = 0.3  # m/s^2 by which a sample may miss the curve
-_COMBINED = 0.3  # m/s^2 more for each m/s^2 along the car, whose split is not known
+_COMBINED = 0.3  # m/s^2 more per m/s^2 of drive or braking, as each axle's part is not known
 _SLIP_NOISE, _SLIP_NOISE_MIN = 0.02, 0.003  # rad: at the start, and at least
 _NOISE_MEMORY = 50  # samples over which the slip's noise is measured
 _OUTLIER = 3.0  # standard deviations, beyond which a sample counts for less
@@ -104,7 +104,7 @@ class GripMeter:
 
 
 class _Axle:
-    """An extended Kalman filter for one axle. Its output is the slip, which is the noisier side."""
+    """An extended Kalman filter for one axle, which predicts the slip from the acceleration."""
 
     def __init__(self, grip: float, compliance: float) -> None:
         self._state = np.array([math.log(grip), compliance, 0.0, 0.0, 0.0])
@@ -123,7 +123,7 @@ class _Axle:
     def correct(
         self, slip: float, turn: float, rate: float, accel: float, along: float, noise: float
     ) -> None:
-        """`turn` is the kinematic steering angle, and `rate` how fast the slip's source moves."""
+        """`turn` is the kinematic steering angle, and `rate` times a latency reads as slip."""
         _, compliance, bias, per_turn, latency = self._state.tolist()
         left = math.sqrt(max(self.grip**2 - along**2, self.grip**2 / 2))  # of the friction circle
         used = clamp(accel / left, -_USED_MAX, _USED_MAX)

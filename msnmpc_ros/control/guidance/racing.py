@@ -18,26 +18,26 @@ from msnmpc_ros.reference.speeds.grip import GripMap
 from msnmpc_ros.reference.speeds.limits import Limits
 from msnmpc_ros.scalars import smoothing
 
-# The speeds may use this share more lateral acceleration than the car has had so far. That leads
-# from 70 % of the grip, where it becomes measurable, to under 90 %.
+# The speeds may exceed the highest lateral acceleration so far by this share. The grip becomes
+# measurable at 70 % of the limit, and one step from there stays under 90 %.
 _STEP = 0.25
-# This share of the declared grip is used before it is shown. A wet floor has more, with a margin.
+# This share of the declared grip may be used untried, because even a wet floor has more.
 _TRUSTED = 0.45
-_SHOWN_TIME = 3.0  # s until what was shown counts: a slide needs time to show in the measured grip
-# Only a grip below this share of the declared one counts as less, as the measurement may be off.
+_SHOWN_TIME = 3.0  # s before a new peak is trusted, as the measured grip is slow to show a slide
+# The floor is slippery only below this share of the declared grip, as the measurement may be off.
 _SURELY_LESS = 0.85
 _NOTICEABLE = 0.02  # share by which the grip must change before the speeds are planned again
 
 _SECTION, _SECTIONS_MAX = 12.0, 1000  # wheelbases, which is about the braking for a bend
-# With less than this share of a section's lateral acceleration, an error does not come from speed.
+# Below this share of the allowed lateral acceleration, an error is not blamed on the speed.
 _BUSY = 0.6
-_BACK_OFF = 0.85  # share of the lateral acceleration at which the car left its line
-_BLAMED = np.arange(-2, 2)  # sections around that place: those before it set the entry speed
+_BACK_OFF = 0.85  # of the lateral acceleration at which the car left its line, to use from then on
+_BLAMED = np.arange(-2, 2)  # the sections to slow, counted from there; earlier ones set the entry
 _LAPS_KEPT = 100
 
 
 class SpeedAdapter:
-    """Stands between the routes and the guide, and hands each on with the speeds for its grip."""
+    """Hands each route on to the guide, with its speeds planned for the measured grip."""
 
     def __init__(self, config: Config, worker: Worker, warn: Callable[[Cause, str], None]) -> None:
         self._worker, self._warn, self._meter = worker, warn, GripMeter(config)
@@ -45,7 +45,7 @@ class SpeedAdapter:
         self._sections: _Sections | None = None  # None unless the car is racing
         self._planned: GripMap | None = None  # None for the route's own speeds
         self._timer, self._is_slippery = _LapTimer(), False
-        self._peak = self._shown = self._time = 0.0  # the highest lateral acceleration, and lagged
+        self._peak = self._shown = self._time = 0.0  # `_shown` trails the peak lateral acceleration
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -55,7 +55,7 @@ class SpeedAdapter:
             self._sections.configure(config)
 
     def watch(self, now: float, progress: Progress, motion: Motion, steer: float) -> None:
-        """Look over a tick on which the car was driven, with the steering that it was sent."""
+        """Take the measurements of a tick on which the car was driven, and the steering sent."""
         config, meter, limits = self._config, self._meter, self._limits
         self._timer.watch(now, progress)
         if not (config.learning.enabled or config.racing.enabled):
@@ -77,7 +77,7 @@ class SpeedAdapter:
     ) -> Destination | None:
         """Take a new route, if any. Return one that the guide is to follow from now on.
 
-        A new path is handed on at once. The same path waits for its speeds, so that they stay.
+        A new path is handed on at once. A repeated one is held back until its speeds are fitted.
         """
         before, at_once = self._given, None
         if new is not None and new is not before:
@@ -129,7 +129,7 @@ class SpeedAdapter:
         return GripMap(np.array([most]), np.array([grip]), limits.accel, limits.decel)
 
     def _is_outdated(self, wanted: GripMap | None, progress: Progress | None) -> bool:
-        """Less grip counts wherever it is, and more grip once it is in the half lap ahead."""
+        """Whether to plan again: for less grip anywhere, or for more within the next half lap."""
         if wanted is None or self._planned is None:
             return wanted is not self._planned
         ratios = wanted.lateral / self._planned.lateral
@@ -140,7 +140,7 @@ class SpeedAdapter:
 
 
 class _Sections:
-    """What each section of a lap has shown, and what may be tried there on the next lap."""
+    """The grip measured in each section of a lap, and the accelerations to try there next."""
 
     def __init__(self, length: float, config: Config, before: '_Sections | None') -> None:
         self._count = min(math.ceil(length / (_SECTION * config.vehicle.wheelbase)), _SECTIONS_MAX)
@@ -148,7 +148,7 @@ class _Sections:
         self._grip = np.full(self._count, math.inf)
         self._index, self._passed = -1, 0
         self._accel = self._decel = 0.0  # to plan with
-        self._braking = self._driving = 0.0  # the most that the car has shown
+        self._braking = self._driving = 0.0  # the most that the car has reached
         self._peak = self._peak_before = 0.0  # lateral accelerations: here, and one section back
         self._least, self._has_strayed = math.inf, False  # in this section
         self._is_off = False

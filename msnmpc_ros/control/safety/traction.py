@@ -7,7 +7,7 @@ from msnmpc_ros.control.limits import time_scale
 from msnmpc_ros.control.sensing.motion import Motion
 from msnmpc_ros.scalars import clamp
 
-_GENTLE_BEND = 0.6  # m/s^2: with less, locked wheels would not take the car far off its line
+_GENTLE_BEND = 0.6  # m/s^2: in a gentler bend, locked wheels hardly take the car off its line
 _BUILD_UP = 0.5  # m/s^3 at which a road car's braking builds up beyond what the reference asks for
 _LOAD_TRANSFER = 1.6  # factor by which hard braking raises the rear tyres' slip on a dry road
 _SLIDE = 0.12  # m/s of sideways speed, beyond that slip and the noise, that count as a slide
@@ -33,10 +33,10 @@ class Traction:
         self._compliance = car.mass * (1 - car.front_weight_share) / car.cornering_stiffness_rear
 
     def release(self) -> None:
-        """The stop is over."""
+        """Forget the last stop, which is over."""
         self.is_sliding = self.has_slid = False
         self._grip = self._braking = 0.0  # m/s^2
-        self._slip = 0.0  # of the rear axle as the stop began: rad, and rad for each m/s^2
+        self._slip = 0.0  # rad: the rear axle's slip angle as the stop began
         self._slip_per_accel = self._compliance
 
     def limit(
