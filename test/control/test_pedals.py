@@ -90,6 +90,12 @@ def test_a_car_that_is_rolling_at_the_first_command_is_not_taken_to_have_weak_br
     assert bench.driver.pedals._model.brake_for(3.0, speed) == pytest.approx(0.25, abs=0.05)
 
 
+def test_a_start_with_a_late_engine_teaches_nothing_of_the_brakes():
+    bench = Bench(powertrain=UNKNOWN_CARS['slow engine'], slope=0.1)
+    bench.drive(20, 4, accel=1.5)
+    assert bench.driver.pedals._model.brake_for(3.0, 3) == pytest.approx(0.25, abs=0.005)
+
+
 def drive_by_hand(loop):
     loop.car.send = lambda command: loop.car.send_pedals(0.15, 0, 1, 0)
 

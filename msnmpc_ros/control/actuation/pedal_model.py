@@ -174,7 +174,8 @@ class PedalModel:
         row[_DELAY] = gains @ (before - pedals)
         row[_COAST] = elapsed * weights
         row[_GAIN] = elapsed * weights * (pedals[_FAST] + share * behind)
-        row[_BRAKE] = elapsed * against * pedals[_LIGHT_BRAKE:]
+        if gear * speed > ROLLING:  # In a start, a late engine would pass for a dragging brake.
+            row[_BRAKE] = elapsed * against * pedals[_LIGHT_BRAKE:]
         covariance[_SPEED] += row @ covariance
         covariance[:, _SPEED] += covariance @ row
 
