@@ -17,6 +17,7 @@ from msnmpc_ros.sim.loop import ClosedLoop
 STRAIGHT = Waypoints(np.column_stack([np.linspace(0, 30, 31), np.zeros(31)]))
 ANGLES = np.linspace(0, 2 * np.pi, 60, endpoint=False)
 CIRCLE = Waypoints(20 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES)]))
+QUICKER = ('control_rate=20', 'learning.enabled=false')  # for the long circuits
 
 
 def simulate(capfd, *words):
@@ -48,16 +49,16 @@ class Scripted:
 
 
 @pytest.mark.parametrize(
-    ('track', 'scheme'),
+    ('track', 'settings'),
     [
-        ('Norisring', 'reoptimize'),
-        ('Oschersleben', 'sensitivity'),
-        ('Suzuka', 'multistep'),
+        ('Norisring', ['scheme=sensitivity']),
+        ('Oschersleben', ['scheme=reoptimize', *QUICKER]),
+        ('Suzuka', ['scheme=multistep', *QUICKER]),
     ],
 )
-def test_a_lap_of_a_real_circuit(capfd, shared_track, tmp_path, track, scheme):
+def test_a_lap_of_a_real_circuit(capfd, shared_track, tmp_path, track, settings):
     file, log = shared_track(f'tum/{track}_raceline.csv'), tmp_path / 'log.csv'
-    code, result = simulate(capfd, '--track', file, '--set', f'scheme={scheme}', '--log', log)
+    code, result = simulate(capfd, '--track', file, '--log', log, *(f'--set={s}' for s in settings))
     assert (code, result['completed'], result['solver_failures']) == (0, True, 0)
     assert result['lateral_error_rms'] < 0.05 and result['lateral_error_max'] < 0.2
 
