@@ -14,3 +14,13 @@ def clamp(value: _Number, low: _Number, high: _Number) -> _Number:
 def smoothing(elapsed: float, time_constant: float) -> float:
     """Return the share of a step that a first-order lag follows in this time."""
     return -math.expm1(-elapsed / time_constant)
+
+
+def bicycle_angle(left: float, right: float) -> float:
+    """Return the one steering angle that two front wheels stand for, or NaN."""
+    if not math.isfinite(left + right):
+        return math.nan
+    if left * right <= 0:  # straight ahead, with some toe or noise: the cotangents would cancel
+        return (left + right) / 2
+    # With Ackermann steering, the bicycle's cotangent is the mean of the two wheels'.
+    return math.atan(2 / (1 / math.tan(left) + 1 / math.tan(right)))

@@ -14,6 +14,7 @@ from msnmpc_ros.errors import InputError
 from msnmpc_ros.recording.series import Recording, Series
 from msnmpc_ros.recording.twist import with_sound_twist
 from msnmpc_ros.reference.formats.bag_files import Message
+from msnmpc_ros.scalars import bicycle_angle
 
 _CLOCK_DIFFERENCE_MAX = 0.5  # s; a stamp further from its arrival comes from another clock
 _VALUE_MAX = 1e9
@@ -148,13 +149,8 @@ def _steering(
         known = ', '.join(sorted({name for state in joints for name in state})[:12])
         warnings.append(f'{topic} is unused: set odom.steering_joints to one or two of {known}.')
         return None
-    left, right = np.tan(angles.values[:, 0]), np.tan(angles.values[:, -1])
-    # The bicycle's cotangent is the mean of the two wheels', where they agree on the side.
-    agree = left * right > 0
-    tangent = np.where(
-        agree, 2 * left * right / np.where(agree, left + right, 1), (left + right) / 2
-    )
-    return replace(angles, values=np.arctan(tangent)[:, None])
+    rows = [[bicycle_angle(row[0], row[-1])] for row in angles.values.tolist()]
+    return replace(angles, values=np.array(rows))
 
 
 def _our_diagnostics(

@@ -20,17 +20,9 @@ _UNLIMITED, _DIVERGED = 1e3, 1e6
 # What a fit may vary, and the value that each has otherwise.
 _LIMITS = ('steer_rate_max', 'accel_max', 'decel_max')
 _GIVEN = {'wheelbase': 1.0, **dict.fromkeys(_LIMITS, _UNLIMITED)}
-_FITTED = (
-    *(
-        'steer_lag',
-        'steer_gain',
-        'steer_offset',
-        'steer_play',
-        'front_compliance',
-        'inverse_friction',
-    ),
-    *('speed_lag', 'speed_gain', 'accel_disturbance', 'braking'),
-)
+_STEERING = ('steer_lag', 'steer_gain', 'steer_offset', 'steer_play')
+_TYRES = ('front_compliance', 'inverse_friction')
+_FITTED = (*_STEERING, *_TYRES, 'speed_lag', 'speed_gain', 'accel_disturbance', 'braking')
 _DEFAULTS = (
     _GIVEN | {name: getattr(CarState(), name) for name in _FITTED} | {'inverse_friction': 1e-3}
 )

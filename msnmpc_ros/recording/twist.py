@@ -42,10 +42,10 @@ def with_sound_twist(odometry: Series, config: Config, warnings: list[str]) -> S
         by_poses = smoothed(t, np.gradient(advance(values), t))
         is_opposed = np.median(np.abs(values[:, 3] + by_poses)) < 0.15 * np.median(np.abs(by_poses))
         values[:, 3] = -values[:, 3] if is_opposed else by_poses
-        warnings.append(f'{fault}. The poses rule.')
+        warnings.append(f'{fault}. The poses are used instead.')
     if fault := _lasting(yaw_rate_faults):
         values[:, 4] = 0.0
-        warnings.append(f'{fault}. The poses rule.')
+        warnings.append(f'{fault}. The poses are used instead.')
     return replace(odometry, values=values)
 
 

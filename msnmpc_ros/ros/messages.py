@@ -17,6 +17,7 @@ from msnmpc_ros.control.signals import Odometry
 from msnmpc_ros.errors import InputError
 from msnmpc_ros.reference.waypoints import Waypoints
 from msnmpc_ros.ros.rotations import set_yaw
+from msnmpc_ros.scalars import bicycle_angle
 
 BODY_FRAME = 'base_link'
 
@@ -61,13 +62,7 @@ def steering_from_joints(message: Any, joints: Sequence[str]) -> float | None:
     positions = dict(zip(message.name, message.position, strict=False))
     if not all(joint in positions for joint in joints):
         return None
-    left, right = float(positions[joints[0]]), float(positions[joints[-1]])
-    if not math.isfinite(left + right):
-        return math.nan
-    if left * right <= 0:  # straight ahead, with some toe or noise: the cotangents would cancel
-        return (left + right) / 2
-    # With Ackermann steering, the bicycle's cotangent is the mean of the two wheels'.
-    return math.atan(2 / (1 / math.tan(left) + 1 / math.tan(right)))
+    return bicycle_angle(float(positions[joints[0]]), float(positions[joints[-1]]))
 
 
 def path_message(header: Any, xy: Array, headings: Array | None) -> Any:

@@ -82,10 +82,9 @@ class Baseline:
         if self._config.reference.progress == 'nearest':
             # This window starts at the car's speed, and closes the loop by joining the profile.
             return float(self._leg.window(s, self._speed, self._period, 1)[1][0, 0])
-        began, schedule = self._schedule = self._schedule or (
-            now,
-            self._leg.schedule(s, self._speed),
-        )
+        if self._schedule is None:
+            self._schedule = now, self._leg.schedule(s, self._speed)
+        began, schedule = self._schedule
         x_ref, u_ref = schedule.window(now - began, self._period, 1)
         x_due, y_due, yaw_due, speed_due, _ = x_ref[0].tolist()
         behind = (x_due - x) * math.cos(yaw_due) + (y_due - y) * math.sin(yaw_due)

@@ -57,7 +57,7 @@ class Limits(Group):
     lateral_accel_max: float = live(0.0, 'm/s^2', (0, 10000), doc=
         'The most that a steering command may stand for. 0: 1.45 times the reference value, or '
         'twice with the dynamic model, and 5.8 at least. Racing takes '
-        ' vehicle.friction for that value.')
+        'vehicle.friction for that value.')
     lateral_jerk_max: float = live(0.0, 'm/s^3', (0, 1e6), doc=
         'How fast that may change. 0: from nothing to the limit in 0.15 s, or less on a small car.')
 

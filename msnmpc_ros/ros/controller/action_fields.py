@@ -6,6 +6,7 @@ from typing import Any
 from msnmpc_ros.control.goals import Outcome
 from msnmpc_ros.control.guidance.path_view import PathView
 from msnmpc_ros.control.signals import Status
+from msnmpc_ros.ros.rotations import set_yaw
 
 
 def fill_result(result: Any, outcome: Outcome) -> None:
@@ -28,7 +29,7 @@ def fill_feedback(feedback: Any, stamp: Any, status: Status, view: PathView) -> 
         return
     (x, y, yaw), pose = view.pose, tracking.robot_pose.pose
     pose.position.x, pose.position.y = x, y
-    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    set_yaw(pose.orientation, yaw)
     tracking.distance_to_goal, tracking.current_path_index = view.to_goal, view.nearest_point
     if math.isfinite(status.lateral_error):
         tracking.position_tracking_error = status.lateral_error

@@ -123,10 +123,8 @@ class Reporter:
         self._problems = problems
         stamp = self._node.get_clock().now().to_msg()
         status, times = controller.status, list(controller.solve_times)[-_RECENT_SOLVES:]
-        warnings, causes = (
-            (*problems, *status.warnings),
-            (*problems.values(), *status.warning_causes),
-        )
+        warnings = *problems, *status.warnings
+        causes = *problems.values(), *status.warning_causes
         status, more = replace(status, warnings=warnings, warning_causes=causes), {'shadow': 'off'}
         if shadow:
             status, more = shadow.shown(status, has_inputs=not problems)

@@ -137,11 +137,8 @@ def _sweep_values(experiment: Experiment) -> dict[str, list[float]]:
 
 
 def _varied(trial: Trial, field: str, value: Any) -> Trial:
-    if (trial.scheme, field) == (
-        'classic',
-        'control_steps',
-    ):  # This scheme does not depend on M, so one run serves for every M.
-        return trial
+    if trial.scheme == 'classic' and field == 'control_steps':
+        return trial  # This scheme does not depend on M, so one run serves for every M.
     return replace(trial, **{field: value})
 
 

@@ -63,9 +63,6 @@ def completed(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
 
 @contextmanager
 def _ctrl_c_blocked() -> Iterator[None]:
-    if not hasattr(signal, 'pthread_sigmask'):
-        yield
-        return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
