@@ -83,23 +83,33 @@ def test_without_racing_a_slippery_floor_lowers_the_speeds():
     assert Cause.LOW_GRIP in race.controller.status.warning_causes
 
 
+def corner(meter, time, accel, grip):
+    """Show the meter a steady bend on Pacejka tyres, with a biased heading."""
+    speed, slip = 5.0, 0.02 * accel
+    if grip < math.inf:
+        slip = 0.02 * 1.5 * grip * math.tan(math.asin(accel / grip) / 1.5)
+    sideways = -speed * math.tan(slip + 0.03)
+    seen = Odometry(time, 0, 0, 0, speed, accel / speed, sideways)
+    motion = Motion(seen, 0, speed, accel / speed, sideways, 0, 0, False, True, False, True, False)
+    meter.observe(motion, racer.WHEELBASE * accel / speed**2)
+
+
 @pytest.mark.parametrize('grip', [5.0, 8.0, math.inf])
 def test_the_meter_reads_a_pacejka_curve_before_its_peak(grip):
-    """Steady bends to either side, up to 4.2 or 6.8 m/s^2, with a biased heading."""
-    config = load_config('f1tenth')
-    meter, speed = GripMeter(config), 5.0
+    meter = GripMeter(load_config('f1tenth'))
     for time in np.arange(0, 30, 0.05):
-        accel = 0.85 * min(grip, 8.0) * math.sin(0.4 * time)
-        slip = 0.02 * accel
-        if grip < math.inf:
-            slip = 0.02 * 1.5 * grip * math.tan(math.asin(accel / grip) / 1.5)
-        sideways = -speed * math.tan(slip + 0.03)
-        seen = Odometry(time, 0, 0, 0, speed, accel / speed, sideways)
-        motion = Motion(
-            seen, 0, speed, accel / speed, sideways, 0, 0, False, True, False, True, False
-        )
-        meter.observe(motion, config.vehicle.wheelbase * accel / speed**2)
+        corner(meter, time, 0.85 * min(grip, 8.0) * math.sin(0.4 * time), grip)
     assert meter.grip > 10 if math.isinf(grip) else meter.grip == pytest.approx(grip, rel=0.08)
+
+
+def test_less_grip_is_expected_after_a_long_straight_until_a_bend_measures_it():
+    meter, shares = GripMeter(load_config('f1tenth')), {}
+    for step in range(801):
+        time = step / 20
+        is_straight = 5 * math.pi < time < 10 * math.pi
+        corner(meter, time, 0.0 if is_straight else 8.5 * math.sin(0.4 * time), 10.3)
+        shares[time] = meter.expected / meter.grip
+    assert shares[16] > 0.97 and 0.8 < shares[31] < 0.87 and shares[38] > 0.97
 
 
 def test_a_section_with_less_grip_is_slower_and_the_rest_is_not():

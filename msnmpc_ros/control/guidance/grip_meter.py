@@ -23,6 +23,10 @@ _SPEED_MIN = 2.0  # m/s: any slower, the slip angles are mostly noise
 _POSE_SMOOTHING = 0.15  # s in place of _SMOOTHING, if the sideways speed comes from noisy poses
 _POSE_LAG = 0.09  # s by which such a sideways speed trails the yaw rate
 _TREND_TIME, _TREND_MIN = 10.0, 0.85  # s to extrapolate a falling grip, and the least share left
+# Only a bend that uses this share of the grip measures it. The floor may change unseen until the
+# next one, so after some seconds, the grip is taken to fall by a share in each second.
+_MEASURING, _FRESH_TIME, _UNSEEN_FALL = 0.6, 4.0, 0.0125
+_MEASURING_TIME = 0.5  # s that such a bend takes to renew the measurement
 _GAP = 0.5  # s between samples, after which the smoothing starts anew
 _HEIGHT_MAX = 0.3  # wheelbases: a higher centre of gravity is the default of a larger car
 _GRIP_MIN = 1.5  # m/s^2, below which noise hides the curve
@@ -52,7 +56,7 @@ class GripMeter:
         front = car.mass * car.front_weight_share / car.cornering_stiffness_front
         rear = car.mass * (1 - car.front_weight_share) / car.cornering_stiffness_rear
         self._axles = _Axle(self.grip, front), _Axle(self.grip, rear)
-        self._time = -math.inf
+        self._time, self._age = -math.inf, 0.0  # `_age` is the time without a measuring bend
         self._delayed = self._once = self._twice = np.zeros(4)
         self.lateral = self.along = 0.0  # the smoothed accelerations
 
@@ -96,11 +100,14 @@ class GripMeter:
             axle.correct(slip, turn, rate, lateral / max(load, 0.5), along, noise)
         self.grip = min(front.grip, rear.grip)
         self._lately += smoothing(elapsed, _TREND_TIME) * (self.grip - self._lately)
+        is_measuring = abs(lateral) > _MEASURING * self.grip
+        self._age += -smoothing(elapsed, _MEASURING_TIME) * self._age if is_measuring else elapsed
 
     @property
     def expected(self) -> float:
-        """The grip for the next bends: one that is falling is taken to go on falling."""
-        return self.grip * clamp(self.grip / self._lately, _TREND_MIN, 1.0)
+        """The grip for the next bends: less if it is falling, or was not measured of late."""
+        unseen = 1 - _UNSEEN_FALL * max(self._age - _FRESH_TIME, 0.0)
+        return self.grip * max(min(self.grip / self._lately, unseen), _TREND_MIN)
 
 
 class _Axle:
