@@ -172,7 +172,7 @@ def rows(car, tracks, search_again, untold_only):
             if not is_told:
                 wrong['actuator.delay'] = 0.0
             label = f'mass x{mass}, stiffness x{stiffness}, {"" if is_told else "untold "}delay'
-            yield label, laps(drivers, config, circuit, wrong)
+            yield f'{condition}: {label}', laps(drivers, config, circuit, wrong)
 
 
 def cell(run):
