@@ -76,6 +76,11 @@ def test_a_race_that_is_held_back_does_not_try_what_it_has_not_come_near():
     assert race.laps(2).grip_in_use < 4.8  # Two free laps would give 6.25.
 
 
+def test_the_grip_in_use_is_reported_within_the_cars_limits():
+    race = Race(RACE | {'limits.lateral_accel_max': 4}, 1.0)
+    assert race.run_for(20).grip_in_use == pytest.approx(3)  # A quarter is left for corrections.
+
+
 def test_without_racing_a_slippery_floor_lowers_the_speeds():
     settings = {'racing.enabled': False, 'vehicle.model': 'dynamic'}
     race = Race(RACE | settings | {'reference.lateral_accel_max': 9}, 0.65 * racer.FRICTION)

@@ -101,7 +101,8 @@ class SpeedAdapter:
         """The lap times, and the grip at the car's place."""
         planned, lateral = self._planned, self._limits.lateral
         if planned is not None and progress is not None:
-            lateral = planned.lateral.item(_section_of(progress, len(planned.lateral)))
+            here = _section_of(progress, len(planned.lateral))
+            lateral = min(planned.lateral.item(here), progress.leg.limits.lateral)
         return Laps(self._timer.count, self._timer.times, self._meter.grip, lateral)
 
     def _begin(self, new: Destination) -> None:
