@@ -26,6 +26,7 @@ _TRUSTED = 0.45
 _SHOWN_TIME = 3.0  # s before a new peak is trusted, as the measured grip is slow to show a slide
 # The floor is slippery only below this share of the declared grip, as the measurement may be off.
 _SURELY_LESS = 0.85
+_NOT_RACING = 0.9  # share of a low grip that counts with racing off, as it may read a little high
 _NOTICEABLE = 0.02  # share by which the grip must change before the speeds are planned again
 
 _SECTION, _SECTIONS_MAX = 12.0, 1000  # wheelbases, which is about the braking for a bend
@@ -122,6 +123,7 @@ class SpeedAdapter:
         if self._sections is not None:
             return self._sections.grip_map(grip, share, most)
         if self._is_slippery:
+            grip *= _NOT_RACING
             most = min(most, share * grip)
         elif most < limits.lateral and config.learning.enabled:
             grip = most / share
