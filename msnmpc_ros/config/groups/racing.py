@@ -9,6 +9,6 @@ class Racing(Group):
         'On a closed path, raise the speeds from lap to lap by the grip that is measured. The '
         "reference's accelerations are then the first lap's, a path's own speeds are not used, "
         'and the model is dynamic.')
-    grip_share: float = live(0.9, '', (0.1, 1), doc=
+    grip_share: float = live(0.85, '', (0.1, 1), doc=
         'The share of the measured grip to use. With racing off, it can only lower the speeds.')
 # fmt: on
