@@ -24,3 +24,8 @@ def bicycle_angle(left: float, right: float) -> float:
         return (left + right) / 2
     # With Ackermann steering, the bicycle's cotangent is the mean of the two wheels'.
     return math.atan(2 / (1 / math.tan(left) + 1 / math.tan(right)))
+
+
+def ramp(value: float, low: float, high: float) -> float:
+    """Return 0 up to `low`, 1 from `high` on, and a straight line between them."""
+    return clamp((value - low) / (high - low), 0.0, 1.0)

@@ -18,7 +18,7 @@ class Disturbance(NamedTuple):
 
 
 DISTURBANCES: Final = {
-    'steer_disturbance': Disturbance(2.0, 0.01, 3e-4, 0.3, 14),  # rad: wander, gusts, banked roads
+    'steer_disturbance': Disturbance(20.0, 0.01, 3e-4, 0.3, 14),  # rad: gusts and banked roads
     'accel_disturbance': Disturbance(math.inf, 0.1, 0.03, 10.0, 14),  # m/s^2: a slope does not fade
     'crab': Disturbance(20.0, 0.003, 2e-4, 0.05, 6),  # rad: a side slope lasts for a whole row
     'drift_x': Disturbance(1.5, 0.01, 1e-3, 0.02, 6),  # m: a localiser is soon corrected
@@ -91,6 +91,7 @@ TIMINGS: Final = (0.1, 0.12, 0.25), (0.0, 0.02, 0.03), (0.26, 0.3, 0.6)
 UNLIKELY: Final = 4.0  # the handicap of a hypothesis that goes against what is declared or usual
 DECIDED: Final = 12.0  # settles which commands the car obeys
 BEATEN: Final = 25.0  # drops a hypothesis
+DRIVE_SAY: Final = 8.0  # the most that the speed counts among hypotheses with the same drive input
 MIRRORED: Final = 30.0  # stops the car for steering that turns the wrong way
 GRACE: Final = 1.5  # s of driving before any is dropped: the drive shows itself before the steering
 
@@ -100,6 +101,7 @@ DISPROVED: Final = 12.0  # the same, against declared or stored values
 EVIDENCE_MEMORY: Final = 5.0  # s of driving over which that is summed
 LASTING: Final = 1.0  # s for which it must hold, once the car is understood
 EARLY_RATE: Final = 8.0  # times `rate_max` until then, and for a hypothesis at any time
+EARLY_TIME: Final = 4.0  # s for which a car that starts at speed takes parameters that quickly
 SETTLING: Final = 1.0  # s after a jump or a gap, in which nothing is learnt
 
 # The motion that shows a parameter must be clearly more than the controller's answer to noise.
@@ -121,11 +123,24 @@ TRUSTED_LATENCY: Final = 0.1  # s more than was declared, at which the start is 
 OBEYING_GAIN: Final = 0.42, 2.3  # a hypothesis that ends outside has learnt from another's driving
 
 # The margins: radians of the steering loop's own oscillation that each of these may take.
-LATENCY_PHASE: Final = 1.2  # the delay and the lag, which are predicted
+LATENCY_PHASE: Final = 2.0  # the delay and the lag, which are predicted
 DOUBT_PHASE: Final = 0.4  # one standard deviation of those, which is not
 DOUBT_MAX: Final = 0.15  # s: with a slower loop still, the car would not hold its lane
-TYRE_PHASE: Final = 1.2  # the tyres' settling, which the kinematic model does not plan for
-MISFIT_SLOWING_MAX: Final = 2.0  # the factor by which a model that does not fit may slow the loop
+TYRE_PHASE: Final = 2.0  # the tyres' settling, which the kinematic model does not plan for
+
+# Caution: see learning/caution.py. The steering's misfit is the share of its effect that the model
+# does not predict. The drive's is the intensity of its disturbance, in m/s^2.
+STEERING_MISFIT: Final = 0.45, 0.7  # from no caution to full caution; a rough road gives about 0.35
+DRIVE_MISFIT: Final = 0.15, 0.5  # likewise; an engine with a gearbox gives more than 0.5
+MISFIT_MEMORY: Final = 5.0  # s over which the steering's is averaged
+CAUTIOUS_SPEEDS: Final = 8.0, 12.0  # m/s of top speed: a slower car is caught by the monitor in time
+FIRST_CAUTION_TIME: Final = 25.0  # s, scaled, in which the caution for an unknown car wears off
+CAUTION_MEMORY: Final = 200.0  # s for one that has shown a misfit, which comes and goes with bends
+CAUTIOUS_LOOP: Final = 0.48  # s, scaled: the steering loop's time constant under full caution
+CAUTIOUS_REJECTION: Final = 0.8  # s, scaled, over which a disturbance is then cancelled
+CAUTIOUS_DELAY: Final = 0.05  # s, scaled, that are then added: too much is safer than too little
+BURST: Final = 0.004  # rad: a larger sudden disturbance slows a cautious loop further,
+BURST_SLOWING_MAX: Final = 1.3  # by up to this factor, as an oscillation may be beginning
 
 # An override is a disturbance that no road explains.
 OVERRIDE_LATERAL: Final = 0.8  # m/s^2 that the steering disturbance stands for, or

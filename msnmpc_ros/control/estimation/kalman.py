@@ -24,6 +24,7 @@ from msnmpc_ros.control.estimation.model import (
 
 CHANNELS = len(Reading._fields)
 CHANNEL = Reading(*range(CHANNELS))
+_TURNING = np.array(Reading(x=0, y=0, yaw=1, speed=0, lateral_speed=1, yaw_rate=1, steer=1), float)
 _STEP_MAX = 0.041  # s
 _NUDGE = 0.02  # s more delay, for a command's derivative by it. Less would need future commands
 _GIVEN = len(Chassis._fields)
@@ -36,6 +37,7 @@ class Correction(NamedTuple):
     shrinks: Array  # (rows, SIZE): the variance of those steps, by which each state's own fell
     variances: Array  # (rows, SIZE), before the update
     log_likelihoods: Array  # (rows,), but for a constant
+    turning_log_likelihoods: Array  # (rows,): those of the heading, the yaw rate and the angle alone
     errors: Array  # (rows,): the sums of the squared innovations, all on the scale of row 0's
 
 
@@ -107,7 +109,8 @@ class KalmanBank:
         misfit = (innovations[:, None] @ weighted).ravel() + np.linalg.slogdet(self._covariance)[1]
         errors = (innovations * innovations) @ (1 / self._diagonal[0])
         shrinks = shrink.diagonal(0, 1, 2)
-        result = Correction(steps, shrinks, self.variances, -0.5 * misfit, errors)
+        turning = (innovations * innovations / self._diagonal + np.log(self._diagonal)) @ _TURNING
+        result = Correction(steps, shrinks, self.variances, -0.5 * misfit, -0.5 * turning, errors)
         weights = np.minimum(weights, steps_max / (np.abs(steps) + 1e-30))
         self.means += steps * weights
         frozen = 1 - weights

@@ -119,17 +119,13 @@ def step(car: CarState, chassis: Chassis, steer: Any, drive: Any, h: Any, drive_
     """
     h, drive_h = h + 1e-10, drive_h + 1e-10
     steer_demand, servo = _servo(car, chassis, steer, h)
-    linkage = _clip(car.linkage, servo - car.steer_play / 2, servo + car.steer_play / 2)
 
     rates = chassis.takes_accel
     speed_demand = car.speed_gain * drive + car.accel_disturbance * (car.speed_lag + GIVE_TIME)
     began = ca.if_else(rates, car.speed_demand, speed_demand)
     gained = drive_h * (car.speed_gain * drive + car.accel_disturbance)
     speed_demand = ca.if_else(rates, car.speed_demand + gained, speed_demand)
-    slows = (speed_demand - car.speed) * car.speed < 0
-    lag = car.speed_lag * ca.exp(car.braking * slows * (1 - rates))
-    hardest = car.accel_scale * ca.if_else(slows, chassis.decel_max, chassis.accel_max)
-    hardest = ca.if_else(rates, _UNLIMITED, hardest)
+    lag, hardest = _drive_response(car, chassis, speed_demand)
     speed = _follow(car.speed, began, speed_demand, lag, drive_h, hardest)
     speed = ca.if_else(chassis.is_held, car.speed, speed)
     speed_demand = ca.if_else(chassis.is_held, car.speed, speed_demand)
@@ -138,13 +134,36 @@ def step(car: CarState, chassis: Chassis, steer: Any, drive: Any, h: Any, drive_
     after = car._replace(
         speed=speed,
         servo=servo,
-        linkage=linkage,
+        linkage=linkage_at(car, servo),
         steer_demand=steer_demand,
         speed_demand=speed_demand,
         **{name: getattr(car, name) / (1 + h / row.memory) for name, row in fading},
     )
     accel = (speed - car.speed) / drive_h
     return _moved(car, after, chassis, accel, h)
+
+
+def settle(car: CarState, chassis: Chassis, accel: Any, h: Any) -> CarState:
+    """Return the car `h` seconds on, with its speed and its steering demand held.
+
+    The load on its axles is that of the acceleration `accel`.
+    """
+    lag, h = rate_lag(car, chassis.takes_rate), h + 1e-10
+    servo = _follow(car.servo, car.steer_demand, car.steer_demand, lag, h, _UNLIMITED)
+    after = car._replace(servo=servo, linkage=linkage_at(car, servo))
+    return _moved(car, after, chassis, accel, h)
+
+
+def acceleration(car: CarState, chassis: Chassis) -> Any:
+    """Return the acceleration that the drive's lag leaves under way."""
+    lag, hardest = _drive_response(car, chassis, car.speed_demand)
+    accel = _clip((car.speed_demand - car.speed) / (lag + 1e-9), -hardest, hardest)
+    return ca.if_else(car.speed_lag > 0, accel, 0)
+
+
+def linkage_at(car: CarState, servo: Any) -> Any:
+    """Return the linkage's angle once the servo has moved to `servo`."""
+    return _clip(car.linkage, servo - car.steer_play / 2, servo + car.steer_play / 2)
 
 
 def reading(car: CarState) -> Reading:
@@ -200,6 +219,14 @@ def settling_times(car: CarState, chassis: Chassis, accel: Any) -> tuple[Any, An
         depth = ca.sqrt(depth**2 + 1e-6)
         times.append(compliance * pace * depth / ca.tanh(depth) / ca.fmax(load, 0.3))
     return times[0], times[1]
+
+
+def _drive_response(car: CarState, chassis: Chassis, speed_demand: Any) -> tuple[Any, Any]:
+    """Return the drive's lag and its hardest acceleration, on its way to this speed."""
+    slows = (speed_demand - car.speed) * car.speed < 0
+    lag = car.speed_lag * ca.exp(car.braking * slows * (1 - chassis.takes_accel))
+    hardest = car.accel_scale * ca.if_else(slows, chassis.decel_max, chassis.accel_max)
+    return lag, ca.if_else(chassis.takes_accel, _UNLIMITED, hardest)
 
 
 def _servo(car: CarState, chassis: Chassis, steer: Any, h: Any) -> tuple[Any, Any]:

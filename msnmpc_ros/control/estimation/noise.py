@@ -1,5 +1,7 @@
 """The filters' measurement noise and process noise, for each row of the bank."""
 
+import math
+
 import numpy as np
 
 from msnmpc_ros.arrays import Array
@@ -42,6 +44,14 @@ _REACH = np.array(
 )
 
 
+def side_force_angle(speed: float, wheelbase: float) -> float:
+    """Return the share of a steering disturbance that is left at this speed.
+
+    The same side force stands for a smaller angle at speed, but the wheels' own wander does not.
+    """
+    return math.sqrt(1 / (1 + speed * speed / (25 * wheelbase)))
+
+
 class AdaptiveNoise:
     """Estimates the noise by recursive maximum likelihood.
 
@@ -55,6 +65,7 @@ class AdaptiveNoise:
         self.variances = np.maximum(np.square([start]), _FLOORS)  # (rows, CHANNELS)
         self.intensities = _START[None].copy()  # (rows, disturbances), squared
         self._past = np.zeros_like(self.intensities)  # the fading sum of the earlier corrections
+        self._innovations = np.zeros_like(self.variances)  # the last ones
         self._counts, self._time = np.zeros(CHANNELS), 0.0
         self._scale = np.ones(len(_START))
         self.configure(config)
@@ -65,7 +76,7 @@ class AdaptiveNoise:
     def select(self, rows: list[int]) -> None:
         """Follow the bank, when it drops or copies rows."""
         self.variances, self.intensities = self.variances[rows], self.intensities[rows]
-        self._past = self._past[rows]
+        self._past, self._innovations = self._past[rows], self._innovations[rows]
 
     def restart(self) -> None:
         """Be quick to change again, as at the start."""
@@ -74,8 +85,7 @@ class AdaptiveNoise:
     def process(self, speed: float, span: float, has_angle: bool) -> Array:
         """Return the variance that each state gains in `span` seconds."""
         moving = min(0.02 + abs(speed), 1.0)
-        # The same side force stands for a smaller angle at speed.
-        self._scale[0] = moving / (1 + speed * speed / (25 * self._wheelbase))
+        self._scale[0] = moving * side_force_angle(speed, self._wheelbase) ** 2
         self._scale[2] = moving
         gained: Array = span * ((self.intensities * self._scale) @ _REACH + _MODEL)
         if self._has_slip:
@@ -85,7 +95,9 @@ class AdaptiveNoise:
     def see_innovations(self, innovations: Array, variances: Array, used: Array) -> None:
         """`variances` are those that the state's uncertainty alone gives the innovations."""
         total = variances + self.variances
-        squares = np.minimum(innovations * innovations / total, _CLIP**2)
+        # Differences leave out what lasts. That is a disturbance, and must not pass for noise.
+        changes, self._innovations = innovations - self._innovations, innovations * used
+        squares = np.minimum(changes * changes / (2 * total), _CLIP**2)
         self._counts = np.minimum(self._counts + used, tuning.NOISE_MEMORY)
         factor = 1 + (squares - 1) * (self.variances / total) * (used / (self._counts / 2 + 2))
         self.variances = np.maximum(self.variances * factor, _FLOORS)

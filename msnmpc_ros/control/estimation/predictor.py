@@ -109,22 +109,20 @@ def _view(has_slip: bool) -> Any:
     """
     carried, car, chassis = _symbols()
     servo = car.steer_demand
-    has_accel = chassis.takes_accel * (car.speed_lag > 0)
-    accel = ca.if_else(has_accel, (car.speed_demand - car.speed) / (car.speed_lag + 1e-9), 0)
+    surge = model.acceleration(car, chassis)
+    accel = chassis.takes_accel * surge
     speed = car.speed + remaining_lag(car.speed_lag) * accel
     ahead, understeer = model.rate_lag(car, chassis.takes_rate), ca.SX(1)
     if not has_slip:
-        front, rear = model.settling_times(car, chassis, 0)
+        front, rear = model.settling_times(car, chassis, surge)
         understeer += ca.fabs(car.speed) * (front - rear) / chassis.wheelbase
         understeer = ca.fmin(ca.fmax(understeer, _UNDERSTEER_RANGE[0]), _UNDERSTEER_RANGE[1])
         ahead += ca.fmin((front + rear) / ca.fmax(understeer, 1), _SETTLING_MAX)
-    half_play = car.steer_play / 2
-    linkage = ca.fmin(ca.fmax(car.linkage, servo - half_play), servo + half_play)
+    linkage = model.linkage_at(car, servo)
     steer = model.wheel_angle(car._replace(linkage=linkage))
-    settling, angle = chassis._replace(takes_rate=1, is_held=1), car.servo
-    car = car._replace(steer_lag=model.rate_lag(car, chassis.takes_rate))
+    angle = car.servo
     for _ in range(2):
-        car = model.step(car, settling, 0, 0, ahead / 2, ahead / 2)
+        car = model.settle(car, chassis, surge, ahead / 2)
     yaw = car.yaw + car.crab
     if has_slip:
         state = [car.x, car.y, yaw, speed, steer, car.lateral_speed, car.yaw_rate]

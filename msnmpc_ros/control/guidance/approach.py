@@ -12,20 +12,25 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.ocp.models.model import INTEGRATORS
 from msnmpc_ros.reference.leg import Leg
+from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.limits import Limits
 from msnmpc_ros.scalars import clamp
 
 _HEADING_ERROR = 0.25  # rad
+# A fast car takes away an error that it could drive in this many s with hardly a change of heading.
+# The optimiser does that more smoothly than this reference, which ignores the steering's latency.
+_NEAR_TIME = 0.1
 _MERGE_TIME = 1.0  # s for the distance to fall by a factor of e, at speed
+_BUILD_TIME = 0.4  # s to reach the lateral limit, for a wheelbase of 1 m, and with its root
 _SPEED_TIME = 0.6  # s for the speed error to fall by a factor of e
 _REACHES = 5.0  # falls by a factor of e that a merge should have room for before the end
 _PATH_SAMPLES = 64
 
 
-def needs_approach(lateral_error: float, heading_error: float, config: Config) -> bool:
+def needs_approach(progress: Progress, speed: float, config: Config) -> bool:
     """Whether the car is too far off to track the path directly."""
-    too_far: bool = abs(lateral_error) > 0.15 + 0.15 * config.vehicle.wheelbase
-    return too_far or abs(heading_error) > _HEADING_ERROR
+    near: float = max(0.15 + 0.15 * config.vehicle.wheelbase, _NEAR_TIME * abs(speed))
+    return abs(progress.lateral_error) > near or abs(progress.heading_error) > _HEADING_ERROR
 
 
 def approach_window(
@@ -34,7 +39,7 @@ def approach_window(
     """Drive a kinematic car along a field of headings that leads onto `leg` from near `s`."""
     limits, direction = leg.limits, leg.direction
     wheelbase, grip = limits.wheelbase, limits.lateral * limits.wheelbase
-    turn_step, gain, loss = step * limits.steer_rate, step * limits.accel, step * limits.decel
+    gain, loss = step * limits.accel, step * limits.decel
     end = math.inf if leg.closed else leg.length
 
     x, y, yaw, speed, steer = state[:5].tolist()
@@ -51,7 +56,8 @@ def approach_window(
         left = (y - path_y) * cos - (x - path_x) * sin
         path_yaw += direction * (along - i * spacing) * math.tan(path_steer) / wheelbase
         heading_error = math.remainder(yaw - path_yaw, math.tau)
-        correction = _correction(left, heading_error, max(speed, 0.0), limits)
+        rate = min(limits.steer_rate, grip / (_BUILD_TIME * math.sqrt(wheelbase) * speed**2 + 1e-9))
+        correction = _correction(left, heading_error, max(speed, 0.0), rate, limits)
         wanted = clamp(path_steer + direction * correction, -limits.steer, limits.steer)
 
         calm = min(
@@ -64,6 +70,8 @@ def approach_window(
         braking = leg.profile.braking(s + along, speed, math.tan(steer) / wheelbase)
         next_speed = min(speed + easing, max(allowed, speed - step * braking))
         safe = math.atan(1.25 * grip / (next_speed**2 + 1e-9)) + abs(path_steer)
+        bend_step = abs(path_steer - path[max(i - 1, 0)][3]) * abs(speed) * step / spacing
+        turn_step = min(step * rate + bend_step, step * limits.steer_rate)
         next_steer = clamp(clamp(wanted, -safe, safe), steer - turn_step, steer + turn_step)
         distance = direction * step * (speed + next_speed) / 2
         turned = distance * math.tan((steer + next_steer) / 2) / wheelbase
@@ -75,11 +83,11 @@ def approach_window(
     return x_ref, np.diff(x_ref[:, INTEGRATORS], axis=0) / step
 
 
-def _correction(left: float, heading_error: float, speed: float, limits: Limits) -> float:
+def _correction(left: float, heading_error: float, speed: float, rate: float, limits: Limits) -> float:
     """Return the steering towards the path, never more than the wheels can take back in time."""
     reach = max(_least_reach(limits), _MERGE_TIME * speed)
     # The metres driven while the wheels turn by a radian.
-    sluggishness = speed / limits.steer_rate + 1e-9
+    sluggishness = speed / rate + 1e-9
     # Straightening from an angle a takes about a^1.5 sqrt(sluggishness wheelbase) of room sideways,
     room = abs(left) / math.sqrt(sluggishness * limits.wheelbase)
     angle = min(math.atan(abs(left) / reach), 0.6 * room ** (2 / 3))

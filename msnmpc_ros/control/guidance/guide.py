@@ -47,6 +47,7 @@ class Guide:
         self._replaced: Progress | None = None  # on the last route, until the car is on the new
         self._lead_in: Progress | None = None  # on an earlier route, which the new one repeats
         self._displaced = self._at_end = self._has_arrived = self._is_merging = False
+        self._speed = 0.0
         self._approaches = 0  # of the goal, since the car last stood there
 
     def set_destination(self, destination: Destination) -> None:
@@ -85,6 +86,7 @@ class Guide:
     ) -> tuple[Decision | None, bool]:
         """Follow the car. Return the cause to stop, if any, and whether a new leg has begun."""
         x, y, yaw, speed = state[: SPEED + 1].tolist()
+        self._speed = speed
         self._locate(destination, x, y, yaw)
         was_led_in = self._lead_in is not None
         if self._lead_in is not None and not self._ends(self._lead_in, speed):
@@ -131,7 +133,7 @@ class Guide:
             self._schedule = self._schedule or Place(progress, config, pace)
             return self._schedule.timed
         self._schedule = None
-        return untimed_window(progress, config, pace)
+        return untimed_window(progress, self._speed, config, pace)
 
     def _merges(self, progress: Progress) -> bool:
         """Whether the car must first get onto the path, before it can keep to a schedule.
@@ -141,7 +143,7 @@ class Guide:
         """
         is_across = self._schedule is None and abs(progress.heading_error) > _ACROSS
         is_late = progress.remaining * progress.leg.limits.curvature < _MERGE_ROOM
-        is_off = needs_approach(progress.lateral_error, progress.heading_error, self.config)
+        is_off = needs_approach(progress, 0.0, self.config)
         self._is_merging = is_off and (self._is_merging or is_across or is_late)
         return self._is_merging
 

@@ -24,11 +24,10 @@ _CREEP_TURN = 0.004  # rad of heading that may be lost while the wheels turn
 Window = Callable[[float, Array], tuple[Array, Array]]
 
 
-def untimed_window(progress: Progress, config: Config, pace: Pace) -> Window:
+def untimed_window(progress: Progress, speed: float, config: Config, pace: Pace) -> Window:
     """The reference from beside the car, or onto the path for a car that is well off it."""
     place = Place(progress, config, pace)
-    off_path = needs_approach(progress.lateral_error, progress.heading_error, config)
-    return place.approach if off_path else place.nearest
+    return place.approach if needs_approach(progress, speed, config) else place.nearest
 
 
 class Place:

@@ -9,6 +9,7 @@ from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control import tuning
 from msnmpc_ros.control.estimation.estimator import Estimator
+from msnmpc_ros.control.estimation.kalman import Correction
 from msnmpc_ros.control.estimation.model import (
     AT,
     LAG_MIN,
@@ -123,7 +124,7 @@ class Hypotheses:
 
     def __init__(self, estimator: Estimator, config: Config) -> None:
         self._estimator, self._config = estimator, config
-        self._scores = np.zeros(0)
+        self._scores = self._by_steering = self._by_drive = np.zeros(0)
         self.bounds: tuple[Array, Array] | None = None
         self.age = 0.0  # s of driving that they have been judged on
 
@@ -148,17 +149,36 @@ class Hypotheses:
         bank.means[1:, AT.steer_demand] = bank.means[1:, AT.servo]
         bank.means[1:, AT.speed_demand] = bank.means[1:, AT.speed]
         bank.variances[1:, : AT.yaw + 1] += 0.1
+        if not config.vehicle.has_slip:
+            # Undeclared tyres first show in the first fast bend, which is too late to wait for
+            # evidence. The slip that both axles share is measured whoever steers, so it is safe
+            # for the state filter to follow it directly.
+            tyres = np.ix_(_TYRES, _TYRES)
+            bank.covariances[0][tyres] = bank.covariances[1][tyres][0, 1]
         estimator.noise.restart()
         self._scores, self.age = np.array([hypothesis.score for hypothesis in found]), 0.0
+        self._by_steering, self._by_drive = self._scores.copy(), np.zeros(len(found))
         self._keep(list(range(len(found))))
 
     def drop(self) -> None:
         """Leave the state filter alone in the bank."""
         self._keep([])
 
-    def observe(self, log_likelihoods: Array, span: float) -> None:
-        self._scores += log_likelihoods[1:]
+    def observe(self, correction: Correction, span: float) -> None:
+        """Add a measurement's evidence.
+
+        An engine's launch can outweigh all that the steering has shown so far. So the speed decides
+        which drive command is obeyed, but has only a limited say among hypotheses that agree on it.
+        """
+        turning = correction.turning_log_likelihoods[1:]
+        self._by_steering += turning
+        self._by_drive += correction.log_likelihoods[1:] - turning
         self.age += span
+        self._scores = self._by_steering + self._by_drive
+        if len(self._scores) > 1:
+            takes_accel = np.array([wiring.takes_accel for wiring in self._estimator.bank.wirings[1:]])
+            best = np.where(takes_accel == takes_accel[:, None], self._by_drive, -np.inf).max(axis=1)
+            self._scores = self._by_steering + np.maximum(self._by_drive, best - tuning.DRIVE_SAY)
 
     def prune(self) -> None:
         """Drop those that are beaten. The best that steers the right way always stays."""
@@ -220,6 +240,7 @@ class Hypotheses:
     def _keep(self, hypotheses: list[int]) -> None:
         self._estimator.select([0, *(index + 1 for index in hypotheses)])
         self._scores, bank = self._scores[hypotheses], self._estimator.bank
+        self._by_steering, self._by_drive = self._by_steering[hypotheses], self._by_drive[hypotheses]
         low, high = (
             np.tile(column(name, self._config, end), (len(bank.means), 1))
             for name, end in (('low', -math.inf), ('high', math.inf))

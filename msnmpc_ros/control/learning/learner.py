@@ -10,8 +10,10 @@ from msnmpc_ros.control.causes import Cause
 from msnmpc_ros.control.estimation.declared import declared
 from msnmpc_ros.control.estimation.estimator import NO_LEARNING, Estimate, Estimator, Learning
 from msnmpc_ros.control.estimation.kalman import CHANNEL
+from msnmpc_ros.control.estimation.model import AT
 from msnmpc_ros.control.learning import open_loop, parameters, planning
 from msnmpc_ros.control.learning.acceptance import Acceptance
+from msnmpc_ros.control.learning.caution import Caution
 from msnmpc_ros.control.learning.excitation import MOTION_ONLY, Excitation
 from msnmpc_ros.control.learning.hypotheses import Hypotheses, Start, candidates, column
 from msnmpc_ros.control.learning.memory import Memory
@@ -23,7 +25,7 @@ from msnmpc_ros.control.sensing.sensors import RETRY
 from msnmpc_ros.control.signals import Alert, Learnt, Transform
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
-from msnmpc_ros.scalars import clamp
+from msnmpc_ros.scalars import clamp, ramp
 
 _REVIEW_PERIOD, _SAVE_PERIOD = 0.2, 10.0  # s
 _IDENTIFYING = Phase.PROBING, Phase.WATCHING, Phase.UNDERSTOOD
@@ -76,7 +78,7 @@ class Learner:
         self._hypotheses = Hypotheses(estimator, config)
         self._acceptance = Acceptance(estimator, config)
         self._excitation, self._probe = Excitation(config.vehicle.wheelbase), Probe(config)
-        self._override = OverrideDetector(config)
+        self._override, self._caution = OverrideDetector(config), Caution(config)
         self._flicks: open_loop.FlickTest | None = None
         self._was_tested = self._is_disproved = self._is_driving = self._knows_commands = False
         self._drifts = column('drift', config) ** 2
@@ -106,6 +108,7 @@ class Learner:
         before, self._config = self._config, config
         self.advice, self._review_in = self.advice._replace(config=config), 0.0
         self._override.configure(config)
+        self._caution.configure(config)
         if self.phase is not Phase.OFF and vars(config.actuator) != vars(before.actuator):
             self._start = Start(declared(config))
             self._on(Event.DISPROVED)
@@ -137,26 +140,32 @@ class Learner:
         learning = NO_LEARNING._replace(weights=MOTION_ONLY)
         if learns:
             weights = self._excitation.weights(is_probing=self.phase is Phase.PROBING)
-            misfit = estimator.noise.intensities.item(hypotheses.best, 0) / tuning.MISFIT**2
+            steering, drive = estimator.noise.intensities[hypotheses.best, :2].tolist()
+            misfit = steering / tuning.MISFIT**2
+            # A drive that overshoots or changes gear would pass for a strong one, or a slow brake.
+            weights[[AT.speed_gain, AT.braking]] *= 1 - ramp(math.sqrt(drive), *tuning.DRIVE_MISFIT)
             learning = Learning(
                 weights,
                 weights * self._drifts * (1 + misfit),
                 self._rates_max,
                 hypotheses.bounds,
             )
-        correction = estimator.correct(screened, learning)
+        earlier, correction = estimator.car, estimator.correct(screened, learning)
         if correction is None or before is None or estimator.time is None:
             return
         span, car = estimator.time - before, estimator.car
         self._excitation.observe(car.speed, car.yaw_rate, span)
+        self._caution.observe(earlier, car, math.sqrt(estimator.noise.intensities.item(0, 1)), span)
         if learns:
-            hypotheses.observe(correction.log_likelihoods, span)
+            hypotheses.observe(correction, span)
             self._acceptance.observe(correction, hypotheses.best, span)
         self._watch_for_override(span)
 
     def predict(self, now: float, is_held: bool) -> Estimate | None:
         """The estimator's prediction, in the odometry's frame."""
-        stand_ins = self._override.stand_ins(self._estimator.bank.wirings[0])
+        car, wiring, stand_ins = self._estimator.car, self._estimator.bank.wirings[0], {}
+        if self.phase is not Phase.OFF:
+            stand_ins = self._caution.stand_ins(car, wiring) | self._override.stand_ins(wiring)
         estimate = self._estimator.predict(now, is_held, stand_ins)
         if estimate and self._localiser.is_in_use:
             self._localiser.look()
@@ -244,6 +253,8 @@ class Learner:
         # Until the car is understood, wrong parameters explain a large disturbance too.
         if self.phase is Phase.UNDERSTOOD or was_overridden or not self._knows_commands:
             override.observe(estimator.car, estimator.bank.wirings[0], span)
+        else:
+            override.steering.mean = estimator.car.steer_disturbance
         if override.is_overridden != was_overridden and self.phase is Phase.UNDERSTOOD:
             self._acceptance.withdraw()
         if not self._knows_commands:  # this time does not count towards forgetting the car
@@ -264,7 +275,10 @@ class Learner:
         hypotheses.prune()
         if hypotheses.rules_out(self._estimator.bank.wirings[0]):
             self._acceptance.accept(hypotheses.best, 1.0)
-        self._acceptance.review(hypotheses.best, _REVIEW_PERIOD, is_early, self._start.is_told)
+        # At speed, a sudden change of the parameters would jolt the steering.
+        is_gentle = abs(self._estimator.car.speed) < 2 * self._gentle_speed()
+        is_hasty = is_early and (is_gentle or hypotheses.age < tuning.EARLY_TIME)
+        self._acceptance.review(hypotheses.best, _REVIEW_PERIOD, is_hasty, self._start.is_told)
         if not is_early:
             return
         car, (latency_doubt, gain_doubt) = hypotheses.car, hypotheses.doubts()
@@ -317,7 +331,7 @@ class Learner:
         ):
             warnings += [alert] * bool(holds)
         self.advice = Advice(
-            planning.for_planning(estimate, self._doubt(estimate), self._misfit(), self._config),
+            planning.for_planning(estimate, self._doubt(estimate), self._caution, self._config),
             self._pace(),
             planning.coasting_lag(estimate, self.advice.speed_lag or 0.0),
             tuple(warnings),
@@ -333,10 +347,6 @@ class Learner:
         best, car = self._hypotheses.car, estimate.car
         distance = best.delay + best.steer_lag - car.delay - car.steer_lag
         return min(math.hypot(self._hypotheses.doubts()[0], distance / 2), tuning.DOUBT_MAX)
-
-    def _misfit(self) -> float:
-        """The state filter's steering disturbance over the most that a road explains."""
-        return math.sqrt(self._estimator.noise.intensities.item(0, 0)) / tuning.ROAD_MAX[0]
 
     def _is_trusted(self) -> bool:
         """Whether declared or stored values are in use, and the car has not shown itself later."""

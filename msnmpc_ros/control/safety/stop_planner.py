@@ -93,7 +93,7 @@ class StopPlanner:
             self._warn(Cause.SLIDING, 'the car began to slide in a stop, so it brakes less hard')
         pace = STOP._replace(is_steady=is_steady, decel_max=hardest)
         control = self._scheduler.control(
-            now, state, config, partial(untimed_window, course, config, pace)
+            now, state, config, partial(untimed_window, course, state.item(SPEED), config, pace)
         )
         if control is None:
             return self.brake(now, state, hardest)

@@ -1,0 +1,100 @@
+"""Judges how well the model explains the car, and so how cautious each loop must be.
+
+A loop that cancels its disturbance at once also feeds back whatever the model gets wrong, and may
+then oscillate. A cautious loop is slower, and cancels the disturbance only gradually.
+"""
+
+import math
+
+from msnmpc_ros.config import Config
+from msnmpc_ros.control import tuning
+from msnmpc_ros.control.estimation.model import AT, CarState, Wiring
+from msnmpc_ros.control.estimation.noise import side_force_angle
+from msnmpc_ros.control.limits import ROLLING, time_scale
+from msnmpc_ros.scalars import clamp, ramp, smoothing
+
+_QUICK = 0.2  # s, scaled: the time constant of the high-pass filter that picks out quick changes
+_STILL = 3e-4  # rad: steering that moves less than this shows nothing
+
+
+class Caution:
+    """The two levels run from 0, for a model that fits, to 1."""
+
+    def __init__(self, config: Config) -> None:
+        self._misfit = _SteeringMisfit(config)
+        self._unproven, self._shown = 1.0, 0.0  # the steering's level by default, and by evidence
+        self.drive = 0.0
+        self._deferred_angle = self._deferred_accel = 0.0  # of the disturbances: not cancelled yet
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self._scale, self._wheelbase = time_scale(config), config.vehicle.wheelbase
+        self._stakes = ramp(config.reference.speed_max, *tuning.CAUTIOUS_SPEEDS)
+
+    @property
+    def steering(self) -> float:
+        return self._stakes * max(self._unproven, self._shown)
+
+    def steering_time(self, speed: float) -> float:
+        """Return the least time constant of the steering loop, in s."""
+        burst = clamp(self._misfit.peak / tuning.BURST, 1.0, tuning.BURST_SLOWING_MAX)
+        time = tuning.CAUTIOUS_LOOP * burst
+        # A slow car needs larger angles for the same correction, which its steering may not manage.
+        slowness = (tuning.CAUTIOUS_SPEEDS[1] / (abs(speed) + 1e-9)) ** (2 / 3)
+        return self.steering * self._scale * clamp(tuning.CAUTIOUS_LOOP * slowness, time, 1.0)
+
+    def stand_ins(self, car: CarState, wiring: Wiring) -> dict[int, float]:
+        """Return the values to control against, by their places in the state."""
+        found = {
+            AT.accel_disturbance: car.accel_disturbance - self._deferred_accel,
+            AT.delay: car.delay + self.steering * self._scale * tuning.CAUTIOUS_DELAY,
+        }
+        if not wiring.takes_rate:  # for a rate, a lasting disturbance is part of the angle
+            found[AT.steer_disturbance] = car.steer_disturbance - self._deferred_angle
+        return found
+
+    def observe(self, before: CarState, after: CarState, drive_noise: float, span: float) -> None:
+        """Take the estimates around a measurement, and the drive disturbance's intensity."""
+        self._deferred_angle += after.steer_disturbance - before.steer_disturbance
+        self._deferred_angle *= self._kept(self.steering, span)
+        self._deferred_accel += after.accel_disturbance - before.accel_disturbance
+        self._deferred_accel *= self._kept(self.drive, span)
+        if abs(after.speed) < ROLLING:
+            return
+        fading = span / (self._scale * tuning.FIRST_CAUTION_TIME)
+        self.drive = max(ramp(drive_noise, *tuning.DRIVE_MISFIT), self.drive - fading)
+        self._unproven = max(self._unproven - fading, 0.0)
+        shown = ramp(self._misfit.observe(before, after, span), *tuning.STEERING_MISFIT)
+        self._shown = max(shown, self._shown - span / tuning.CAUTION_MEMORY)
+
+    def _kept(self, level: float, span: float) -> float:
+        return math.exp(-span / (level * self._scale * tuning.CAUTIOUS_REJECTION + 1e-9))
+
+
+class _SteeringMisfit:
+    """The quick changes of the steering disturbance, over those of the steering itself."""
+
+    def __init__(self, config: Config) -> None:
+        self._quick, self._wheelbase = _QUICK * time_scale(config), config.vehicle.wheelbase
+        self._disturbance = self._steering = 0.0  # rad, high-passed
+        self._disturbance_power = self._steering_power = self._time = 0.0
+        self.peak = 0.0  # of the high-passed disturbance, lately
+
+    def observe(self, before: CarState, after: CarState, span: float) -> float:
+        """Return the ratio, or zero until enough has been seen."""
+        kept = math.exp(-span / self._quick)
+        unit = side_force_angle(after.speed, self._wheelbase)
+        disturbed = after.steer_disturbance - before.steer_disturbance
+        self._disturbance = kept * (self._disturbance + disturbed / unit)
+        steered = after.steer_gain * (after.servo - before.servo)
+        self._steering = kept * (self._steering + steered / unit)
+        self._time += span
+        if self._time < tuning.MISFIT_MEMORY / 2:  # the first guess at the car is still in use
+            return 0.0
+        share = smoothing(span, tuning.MISFIT_MEMORY)
+        self._disturbance_power += share * (self._disturbance**2 - self._disturbance_power)
+        self._steering_power += share * (self._steering**2 - self._steering_power)
+        self.peak = max(abs(self._disturbance), (1 - share) * self.peak)
+        ratio = math.sqrt(self._disturbance_power / (self._steering_power + _STILL**2))
+        self.ratio = ratio
+        return ratio if self._time > 1.5 * tuning.MISFIT_MEMORY else 0.0
