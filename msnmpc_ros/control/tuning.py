@@ -134,11 +134,12 @@ STEERING_MISFIT: Final = 0.45, 0.7  # from no caution to full caution; a rough r
 DRIVE_MISFIT: Final = 0.15, 0.5  # likewise; an engine with a gearbox gives more than 0.5
 MISFIT_MEMORY: Final = 5.0  # s over which the steering's is averaged
 CAUTIOUS_SPEEDS: Final = 8.0, 12.0  # m/s of top speed: a slower car is caught by the monitor in time
-FIRST_CAUTION_TIME: Final = 25.0  # s, scaled, in which the caution for an unknown car wears off
-CAUTION_MEMORY: Final = 200.0  # s for one that has shown a misfit, which comes and goes with bends
-CAUTIOUS_LOOP: Final = 0.48  # s, scaled: the steering loop's time constant under full caution
-CAUTIOUS_REJECTION: Final = 0.8  # s, scaled, over which a disturbance is then cancelled
-CAUTIOUS_DELAY: Final = 0.05  # s, scaled, that are then added: too much is safer than too little
+PROVING_TIME: Final = 10.0, 20.0  # s at speed, scaled, over which the first caution wears off
+CAUTION_MEMORY: Final = 200.0  # s for steering that has shown a misfit, which comes and goes
+DRIVE_CAUTION_MEMORY: Final = 25.0  # s, scaled: likewise, but every start shows some misfit
+CAUTIOUS_LOOP: Final = 0.55  # s, scaled: the steering loop's time constant under full caution
+CAUTIOUS_REJECTION: Final = 0.6  # s, scaled, over which a disturbance is then cancelled
+CAUTIOUS_DELAY: Final = 0.1  # s, scaled, that are then added: too much is safer than too little
 BURST: Final = 0.004  # rad: a larger sudden disturbance slows a cautious loop further,
 BURST_SLOWING_MAX: Final = 1.3  # by up to this factor, as an oscillation may be beginning
 

@@ -22,7 +22,8 @@ class Caution:
 
     def __init__(self, config: Config) -> None:
         self._misfit = _SteeringMisfit(config)
-        self._unproven, self._shown = 1.0, 0.0  # the steering's level by default, and by evidence
+        self._time_at_speed = 0.0
+        self._shown = 0.0  # the steering's level by the evidence alone
         self.drive = 0.0
         self._deferred_angle = self._deferred_accel = 0.0  # of the disturbances: not cancelled yet
         self.configure(config)
@@ -33,7 +34,9 @@ class Caution:
 
     @property
     def steering(self) -> float:
-        return self._stakes * max(self._unproven, self._shown)
+        """A car is treated with caution until it has been seen at speed."""
+        unproven = 1 - ramp(self._time_at_speed, *tuning.PROVING_TIME)
+        return self._stakes * max(unproven, self._shown)
 
     def steering_time(self, speed: float) -> float:
         """Return the least time constant of the steering loop, in s."""
@@ -61,9 +64,9 @@ class Caution:
         self._deferred_accel *= self._kept(self.drive, span)
         if abs(after.speed) < ROLLING:
             return
-        fading = span / (self._scale * tuning.FIRST_CAUTION_TIME)
+        fading = span / (self._scale * tuning.DRIVE_CAUTION_MEMORY)
         self.drive = max(ramp(drive_noise, *tuning.DRIVE_MISFIT), self.drive - fading)
-        self._unproven = max(self._unproven - fading, 0.0)
+        self._time_at_speed += span / self._scale * (abs(after.speed) > tuning.CAUTIOUS_SPEEDS[0])
         shown = ramp(self._misfit.observe(before, after, span), *tuning.STEERING_MISFIT)
         self._shown = max(shown, self._shown - span / tuning.CAUTION_MEMORY)
 
