@@ -335,7 +335,7 @@ class Controller:
         for text in self.route.warnings if self.route else ():
             self._supervisor.warn(Cause.PATH_DOUBTFUL, text)
         if not self._disabled:  # A disabled car may be driven by somebody else, under other limits.
-            self._health.watch_limits(state, self._sensors.motion.is_direction_proven)
+            self._health.watch_limits(state, self._sensors.motion)
         self._health.watch_plan(now, self._scheduler, self._sensors.motion)
 
     def _cause_to_stop(self, now: float, on_path: Decision | None) -> Decision | None:

@@ -130,13 +130,19 @@ TYRE_PHASE: Final = 2.0  # the tyres' settling, which the kinematic model does n
 
 # Caution: see learning/caution.py. The steering's misfit is the share of its effect that the model
 # does not predict. The drive's is the intensity of its disturbance, in m/s^2.
-STEERING_MISFIT: Final = 0.45, 0.7  # from no caution to full caution; a rough road gives about 0.35
-DRIVE_MISFIT: Final = 0.15, 0.5  # likewise; an engine with a gearbox gives more than 0.5
-MISFIT_MEMORY: Final = 5.0  # s over which the steering's is averaged
-CAUTIOUS_SPEEDS: Final = 8.0, 12.0  # m/s of top speed: a slower car is caught by the monitor in time
-PROVING_TIME: Final = 10.0, 20.0  # s at speed, scaled, over which the first caution wears off
-CAUTION_MEMORY: Final = 200.0  # s for steering that has shown a misfit, which comes and goes
-DRIVE_CAUTION_MEMORY: Final = 25.0  # s, scaled: likewise, but every start shows some misfit
+STEERING_MISFIT: Final = 0.62  # caution rises above this; a rough road gives about 0.35
+CAUTION_RISE, CAUTION_FALL = 0.2, 2.0  # s for the whole range, if the misfit is off by 1
+DRIVE_MISFIT: Final = (
+    0.15,
+    0.5,
+)  # from no caution to full; an engine with a gearbox gives more than 0.5
+MISFIT_MEMORY: Final = 4.0  # s over which the steering's is averaged
+CAUTIOUS_SPEEDS: Final = (
+    8.0,
+    12.0,
+)  # m/s of top speed: a slower car is caught by the monitor in time
+PROVING_TIME: Final = 7.0  # s at speed, scaled, for which every car is steered cautiously
+DRIVE_CAUTION_MEMORY: Final = 25.0  # s, scaled, in which the drive's caution wears off
 CAUTIOUS_LOOP: Final = 0.55  # s, scaled: the steering loop's time constant under full caution
 CAUTIOUS_REJECTION: Final = 0.6  # s, scaled, over which a disturbance is then cancelled
 CAUTIOUS_DELAY: Final = 0.1  # s, scaled, that are then added: too much is safer than too little

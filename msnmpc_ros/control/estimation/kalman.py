@@ -37,7 +37,9 @@ class Correction(NamedTuple):
     shrinks: Array  # (rows, SIZE): the variance of those steps, by which each state's own fell
     variances: Array  # (rows, SIZE), before the update
     log_likelihoods: Array  # (rows,), but for a constant
-    turning_log_likelihoods: Array  # (rows,): those of the heading, the yaw rate and the angle alone
+    turning_log_likelihoods: (
+        Array  # (rows,): those of the heading, the yaw rate and the angle alone
+    )
     errors: Array  # (rows,): the sums of the squared innovations, all on the scale of row 0's
 
 

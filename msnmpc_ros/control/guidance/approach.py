@@ -83,7 +83,9 @@ def approach_window(
     return x_ref, np.diff(x_ref[:, INTEGRATORS], axis=0) / step
 
 
-def _correction(left: float, heading_error: float, speed: float, rate: float, limits: Limits) -> float:
+def _correction(
+    left: float, heading_error: float, speed: float, rate: float, limits: Limits
+) -> float:
     """Return the steering towards the path, never more than the wheels can take back in time."""
     reach = max(_least_reach(limits), _MERGE_TIME * speed)
     # The metres driven while the wheels turn by a radian.

@@ -22,8 +22,7 @@ class Caution:
 
     def __init__(self, config: Config) -> None:
         self._misfit = _SteeringMisfit(config)
-        self._time_at_speed = 0.0
-        self._shown = 0.0  # the steering's level by the evidence alone
+        self._steering, self._time_at_speed = 1.0, 0.0
         self.drive = 0.0
         self._deferred_angle = self._deferred_accel = 0.0  # of the disturbances: not cancelled yet
         self.configure(config)
@@ -34,9 +33,7 @@ class Caution:
 
     @property
     def steering(self) -> float:
-        """A car is treated with caution until it has been seen at speed."""
-        unproven = 1 - ramp(self._time_at_speed, *tuning.PROVING_TIME)
-        return self._stakes * max(unproven, self._shown)
+        return self._stakes * self._steering
 
     def steering_time(self, speed: float) -> float:
         """Return the least time constant of the steering loop, in s."""
@@ -67,8 +64,11 @@ class Caution:
         fading = span / (self._scale * tuning.DRIVE_CAUTION_MEMORY)
         self.drive = max(ramp(drive_noise, *tuning.DRIVE_MISFIT), self.drive - fading)
         self._time_at_speed += span / self._scale * (abs(after.speed) > tuning.CAUTIOUS_SPEEDS[0])
-        shown = ramp(self._misfit.observe(before, after, span), *tuning.STEERING_MISFIT)
-        self._shown = max(shown, self._shown - span / tuning.CAUTION_MEMORY)
+        excess = self._misfit.observe(before, after, span) - tuning.STEERING_MISFIT
+        # Steering that fits at a gentle speed may not fit at full speed, so that proves nothing.
+        if self._time_at_speed > tuning.PROVING_TIME:
+            time = tuning.CAUTION_RISE if excess > 0 else tuning.CAUTION_FALL
+            self._steering = clamp(self._steering + excess * span / time, 0.0, 1.0)
 
     def _kept(self, level: float, span: float) -> float:
         return math.exp(-span / (level * self._scale * tuning.CAUTIOUS_REJECTION + 1e-9))
@@ -80,24 +80,19 @@ class _SteeringMisfit:
     def __init__(self, config: Config) -> None:
         self._quick, self._wheelbase = _QUICK * time_scale(config), config.vehicle.wheelbase
         self._disturbance = self._steering = 0.0  # rad, high-passed
-        self._disturbance_power = self._steering_power = self._time = 0.0
+        self._disturbance_power = self._steering_power = 0.0
         self.peak = 0.0  # of the high-passed disturbance, lately
 
     def observe(self, before: CarState, after: CarState, span: float) -> float:
-        """Return the ratio, or zero until enough has been seen."""
+        """Return the ratio of their RMS values."""
         kept = math.exp(-span / self._quick)
         unit = side_force_angle(after.speed, self._wheelbase)
         disturbed = after.steer_disturbance - before.steer_disturbance
         self._disturbance = kept * (self._disturbance + disturbed / unit)
         steered = after.steer_gain * (after.servo - before.servo)
         self._steering = kept * (self._steering + steered / unit)
-        self._time += span
-        if self._time < tuning.MISFIT_MEMORY / 2:  # the first guess at the car is still in use
-            return 0.0
         share = smoothing(span, tuning.MISFIT_MEMORY)
         self._disturbance_power += share * (self._disturbance**2 - self._disturbance_power)
         self._steering_power += share * (self._steering**2 - self._steering_power)
         self.peak = max(abs(self._disturbance), (1 - share) * self.peak)
-        ratio = math.sqrt(self._disturbance_power / (self._steering_power + _STILL**2))
-        self.ratio = ratio
-        return ratio if self._time > 1.5 * tuning.MISFIT_MEMORY else 0.0
+        return math.sqrt(self._disturbance_power / (self._steering_power + _STILL**2))

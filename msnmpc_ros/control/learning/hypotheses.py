@@ -176,8 +176,12 @@ class Hypotheses:
         self.age += span
         self._scores = self._by_steering + self._by_drive
         if len(self._scores) > 1:
-            takes_accel = np.array([wiring.takes_accel for wiring in self._estimator.bank.wirings[1:]])
-            best = np.where(takes_accel == takes_accel[:, None], self._by_drive, -np.inf).max(axis=1)
+            takes_accel = np.array(
+                [wiring.takes_accel for wiring in self._estimator.bank.wirings[1:]]
+            )
+            best = np.where(takes_accel == takes_accel[:, None], self._by_drive, -np.inf).max(
+                axis=1
+            )
             self._scores = self._by_steering + np.maximum(self._by_drive, best - tuning.DRIVE_SAY)
 
     def prune(self) -> None:
@@ -240,7 +244,10 @@ class Hypotheses:
     def _keep(self, hypotheses: list[int]) -> None:
         self._estimator.select([0, *(index + 1 for index in hypotheses)])
         self._scores, bank = self._scores[hypotheses], self._estimator.bank
-        self._by_steering, self._by_drive = self._by_steering[hypotheses], self._by_drive[hypotheses]
+        self._by_steering, self._by_drive = (
+            self._by_steering[hypotheses],
+            self._by_drive[hypotheses],
+        )
         low, high = (
             np.tile(column(name, self._config, end), (len(bank.means), 1))
             for name, end in (('low', -math.inf), ('high', math.inf))

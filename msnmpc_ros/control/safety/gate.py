@@ -39,9 +39,13 @@ class Gate:
     def __init__(self, config: Config) -> None:
         self.sent = Command(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         self.speed = 0.0  # that the car can have once the accelerations sent so far have acted
-        self._accel_sum, self._rate_sum, self._angles = _Recent(), _Recent(), _Recent()
+        self._accel_sum, self._rate_sum, self._shares = _Recent(), _Recent(), _Recent()
         self._seen: Motion | None = None
         self._turn = 0.0  # the steering angle that the measured yaw rate stands for
+        self._servo, self._bound = (
+            0.0,
+            math.pi / 2,
+        )  # the target as a servo can follow it, and its bound
         self._angle_offset = 0.0  # by how much the steering targets are known to exceed that
         self._target_hold, self._accel_hold = _Hold(HOLDING_SPEED_MAX), _Hold(_HOLDING_ACCEL_MAX)
         self._ramp = 0.0  # m/s: a ceiling for the target that falls as the gentlest stop does
@@ -85,8 +89,10 @@ class Gate:
         self.speed = clamp(speed, *sorted((0.0, self.speed))) if self._was_stop else speed
         self._accel_sum.add(now, self._accel_sum.last + elapsed * sent.accel, span)
         self._rate_sum.add(now, self._rate_sum.last + elapsed * sent.steer_rate, span)
-        servo, reach = self._angles.last, elapsed * self._limits.steer_rate_max
-        self._angles.add(now, clamp(sent.steer_target, servo - reach, servo + reach), span)
+        reach = elapsed * self._limits.steer_rate_max
+        self._servo = clamp(sent.steer_target, self._servo - reach, self._servo + reach)
+        # As a share of the bound, a target that only follows a change of speed counts as steady.
+        self._shares.add(now, self._servo / self._bound, span)
 
     def _follow_speed(self, seen: Motion) -> None:
         """Keep the sum of the accelerations as the speed, while the measured speed allows that."""
@@ -101,7 +107,8 @@ class Gate:
         self._turn = 0.0
         if abs(seen.speed) > ROLLING:
             turn = self._turn = self._limits.angle_for(seen.speed * seen.yaw_rate, seen.speed)
-            self._angle_offset = clamp(turn, *self._angles.range()) - turn
+            share = turn / self._bound
+            self._angle_offset = (clamp(share, *self._shares.range()) - share) * self._bound
             # A sum of rates has no zero of its own, so it is moved to where the car shows it.
             self._rate_sum.shift(turn - clamp(turn, *self._rate_sum.range()))
 
@@ -141,7 +148,7 @@ class Gate:
         limits, sent, lock = self._limits, self.sent, self._limits.steer_max
         speed = seen.speed if seen else max(abs(self.speed), abs(sent.speed_target))
         bound = limits.angle_for(_STEERING_SHARE * limits.lateral_accel_max, speed)
-        offset = clamp(self._angle_offset, -bound, bound)
+        offset, self._bound = clamp(self._angle_offset, -bound, bound), bound
         fastest = limits.rate_for(limits.lateral_jerk_max, speed)
         step = fastest * elapsed
 

@@ -44,11 +44,12 @@ class HealthWatch:
             lateness += config.pedals.shift_time
         self._patience = _HELD_AFTER + lateness
 
-    def watch_limits(self, state: Array, is_direction_proven: bool) -> None:
+    def watch_limits(self, state: Array, motion: Motion) -> None:
         limits = self._limits
-        speed, margin = state.item(SPEED), AT_REST + _OUTSIDE * limits.speed_max
+        # The predicted speed of a car that brakes to rest may well lie below zero.
+        speed, margin = motion.speed, AT_REST + _OUTSIDE * limits.speed_max
         # Until the car has gone the right way, a slope or miswired odometry is the likelier cause.
-        is_below = speed < limits.speed_min - margin and is_direction_proven
+        is_below = speed < limits.speed_min - margin and motion.is_direction_proven
         if is_below or speed > limits.speed_max + margin:
             text = 'the speed is outside limits.speed_min and limits.speed_max'
             self._warn(Cause.OUTSIDE_LIMITS, text)
