@@ -127,22 +127,26 @@ LATENCY_PHASE: Final = 2.0  # the delay and the lag, which are predicted
 DOUBT_PHASE: Final = 0.4  # one standard deviation of those, which is not
 DOUBT_MAX: Final = 0.15  # s: with a slower loop still, the car would not hold its lane
 TYRE_PHASE: Final = 2.0  # the tyres' settling, which the kinematic model does not plan for
+MISFIT_SLOWING_MAX: Final = 3.0  # the factor by which a disturbance beyond ROAD_MAX slows the loop
 
 # Caution: see learning/caution.py. The steering's misfit is the share of its effect that the model
 # does not predict. The drive's is the intensity of its disturbance, in m/s^2.
-STEERING_MISFIT: Final = 0.62  # caution rises above this; a rough road gives about 0.35
-CAUTION_RISE, CAUTION_FALL = 0.2, 2.0  # s for the whole range, if the misfit is off by 1
+MISFIT_MAX: Final = 0.62  # caution rises above this; a rough road gives about 0.35
+EARLY_MISFIT_MAX: Final = (
+    0.22  # the same at first: steering may fit at a gentle speed and not at speed
+)
+CAUTION_RISE, CAUTION_FALL = 0.3, 3.0  # s for its whole range, at twice that misfit and at none
 DRIVE_MISFIT: Final = (
     0.15,
     0.5,
 )  # from no caution to full; an engine with a gearbox gives more than 0.5
 MISFIT_MEMORY: Final = 4.0  # s over which the steering's is averaged
-CAUTIOUS_SPEEDS: Final = (
+FAST_CAR: Final = (
     8.0,
     12.0,
 )  # m/s of top speed: a slower car is caught by the monitor in time
-PROVING_TIME: Final = 7.0  # s at speed, scaled, for which every car is steered cautiously
-DRIVE_CAUTION_MEMORY: Final = 25.0  # s, scaled, in which the drive's caution wears off
+PROVING_TIME: Final = 7.0  # s at speed, scaled, for which that stricter bound holds
+DRIVE_CAUTION_TIMES: Final = 3.0, 20.0  # s to rise and to fall: a single shove must not count
 CAUTIOUS_LOOP: Final = 0.55  # s, scaled: the steering loop's time constant under full caution
 CAUTIOUS_REJECTION: Final = 0.6  # s, scaled, over which a disturbance is then cancelled
 CAUTIOUS_DELAY: Final = 0.1  # s, scaled, that are then added: too much is safer than too little

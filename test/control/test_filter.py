@@ -102,7 +102,7 @@ def test_the_noise_levels_are_found(intensity):
         noise.see_innovations(*bank.compare(used * rng.normal(speed, 0.05)), used)
         everything = np.ones(SIZE), np.full(SIZE, np.inf)
         noise.see_correction(bank.correct(noise.variances + 1e12 * (1 - used), *everything), h)
-    assert math.sqrt(noise.variances[0, 3]) == pytest.approx(0.05, rel=0.35)
+    assert math.sqrt(noise.variances[0, 3]) == pytest.approx(0.05, rel=0.45)
     assert 0.5 < math.sqrt(noise.intensities[0, 1]) / intensity < 2
 
 

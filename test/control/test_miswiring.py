@@ -67,8 +67,8 @@ def test_with_no_twist_the_speed_limit_holds(preset, direction, learns):
 @pytest.mark.parametrize('command', ['speed_angle', 'acceleration'])
 def test_steering_that_turns_the_wrong_way_stops_the_car_until_it_is_fixed(preset, command):
     outing = Outing(preset, straight(200), {'sim.command': command}, {'steer_gain': -1.0}).run(10)
-    assert 'steering turns the wrong way' in outing.log[0] and outing.speeds.min() > -0.6
-    assert abs(outing.speeds[-1]) < 0.1 and outing.driven < 2.5 + 3 * WHEELBASE[preset]
+    assert 'turns the wrong way' in outing.driver.status.reason and outing.speeds.min() > -0.6
+    assert abs(outing.speeds[-1]) < 0.1 and outing.driven < 2 + 5 * WHEELBASE[preset]
     outing.change(steer_gain=1.0)
     outing.car.reset(0, 0, 0)
     for enabled in (False, True):

@@ -23,8 +23,6 @@ FLEETS = {
 @pytest.mark.parametrize(('gain', 'latency'), [(0.5, 1), (2, 1), (1, 1.5)])
 def test_with_learning_frozen_the_loop_has_margins(fleet, gain, latency):
     preset, settings = FLEETS[fleet]
-    if fleet == 'road':  # With 50 % more latency it weaves by up to 1 m: docs/performance.md.
-        latency = min(latency, 1.25)
     settings = settings | {'reference.error_tolerance': 10000}
     outing = Outing(preset, straight(1000), settings, {'steer_offset': 0}).understand(20).run(6)
     outing.driver._learner._review_phase = outing.driver._learner._watch_for_override = frozen

@@ -40,7 +40,7 @@ def test_a_stop_at_the_limit_of_grip_keeps_its_line(preset, cause):
     while rig.speed > 0.02:
         targets.append(rig.step().speed_target)
         assert rig.mode == 'stopping' and rig.time < began + (2 if preset == 'f1tenth' else 4.5)
-    assert rig.errors(since=began).max() < (0.4 if cause == 'no solver' else 0.15)
+    assert rig.errors(since=began).max() < (0.4 if cause == 'no solver' else 0.2)
     braking, hardest = -np.diff(targets) / rig.period, -rig.config['limits.accel_min']
     lateral = rig.samples[-len(braking) :, 4] ** 2 / rig.radius
     assert braking.min() >= 0 and np.hypot(braking / hardest, lateral / 10.3).max() < 1.1

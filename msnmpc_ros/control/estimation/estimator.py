@@ -120,11 +120,12 @@ class Estimator:
             return None
         span, self._reckoned = seen.stamp - self.time, None
         self._has_moved |= not measured.is_held and abs(seen.speed) > ROLLING
+        parameters = self.bank.means[:, MOVING:].copy()
         self._advance(span, measured.is_held and self._adapts, learning)
         self.time = seen.stamp
         correction = self._update(measured, span, learning)
         if not self.bank.variances.max() + abs(self.bank.means.sum()) / 1e9 < _DIVERGED:
-            self._recover(measured)
+            self._recover(measured, parameters)
             return None
         return correction
 
@@ -210,9 +211,8 @@ class Estimator:
         if is_held:
             bank.forget(AT.speed, (self._chassis.accel_max * span / 4) ** 2)
             # A slope cannot be observed at rest, and its variance must not grow for ever.
-            variances[:, AT.accel_disturbance].clip(
-                max=_SLOPE_DOUBT**2, out=variances[:, AT.accel_disturbance]
-            )
+            if variances[:, AT.accel_disturbance].max() > _SLOPE_DOUBT**2:
+                bank.forget(AT.accel_disturbance, _SLOPE_DOUBT**2)
 
     def _update(self, measured: Measurement, span: float, learning: Learning) -> Correction | None:
         seen, bank, noise, steering = measured.odometry, self.bank, self.noise, measured.steering
@@ -300,11 +300,11 @@ class Estimator:
             bank.means[:, fields] += bank.compare(reading)[0][:, fields]
         bank.forget([AT.x, AT.y, AT.yaw], 0.1)
 
-    def _recover(self, measured: Measurement) -> None:
-        """Where the model has gone unstable, keep the parameters and find the motion afresh."""
+    def _recover(self, measured: Measurement, parameters: Array) -> None:
+        """Where the model has gone unstable, go back to these parameters and find the motion afresh."""
         bank = self.bank
         is_lost = ~np.isfinite(bank.means.sum(axis=1) + bank.covariances.sum(axis=(1, 2)))
-        bank.means[is_lost, MOVING:] = np.nan_to_num(bank.means[0, MOVING:])
+        bank.means[:, MOVING:] = parameters
         bank.covariances[is_lost], bank.means[:, :MOVING] = 0.0, 0.0
         bank.forget(slice(MOVING), 1e-4)
         self.noise.restart()

@@ -14,12 +14,12 @@ from msnmpc_ros.ocp.models.model import INTEGRATORS
 from msnmpc_ros.reference.leg import Leg
 from msnmpc_ros.reference.progress import Progress
 from msnmpc_ros.reference.speeds.limits import Limits
-from msnmpc_ros.scalars import clamp
+from msnmpc_ros.scalars import clamp, ramp
 
 _HEADING_ERROR = 0.25  # rad
 # A fast car takes away an error that it could drive in this many s with hardly a change of heading.
 # The optimiser does that more smoothly than this reference, which ignores the steering's latency.
-_NEAR_TIME = 0.1
+_NEAR_TIME = 0.065
 _MERGE_TIME = 1.0  # s for the distance to fall by a factor of e, at speed
 _BUILD_TIME = 0.4  # s to reach the lateral limit, for a wheelbase of 1 m, and with its root
 _SPEED_TIME = 0.6  # s for the speed error to fall by a factor of e
@@ -56,7 +56,7 @@ def approach_window(
         left = (y - path_y) * cos - (x - path_x) * sin
         path_yaw += direction * (along - i * spacing) * math.tan(path_steer) / wheelbase
         heading_error = math.remainder(yaw - path_yaw, math.tau)
-        rate = min(limits.steer_rate, grip / (_BUILD_TIME * math.sqrt(wheelbase) * speed**2 + 1e-9))
+        rate = _steer_rate(speed, heading_error, limits)
         correction = _correction(left, heading_error, max(speed, 0.0), rate, limits)
         wanted = clamp(path_steer + direction * correction, -limits.steer, limits.steer)
 
@@ -81,6 +81,13 @@ def approach_window(
         rows.append((x, y, yaw, direction * speed, steer))
     x_ref = np.array(rows)
     return x_ref, np.diff(x_ref[:, INTEGRATORS], axis=0) / step
+
+
+def _steer_rate(speed: float, heading_error: float, limits: Limits) -> float:
+    """Return a rate that does not jolt a fast car, unless that points well away from the path."""
+    jerk = limits.lateral / (_BUILD_TIME * math.sqrt(limits.wheelbase))
+    urgent = limits.steer_rate * ramp(abs(heading_error), 0.0, _HEADING_ERROR) ** 2
+    return clamp(jerk * limits.wheelbase / (speed * speed + 1e-9), urgent, limits.steer_rate)
 
 
 def _correction(

@@ -66,6 +66,7 @@ class Acceptance:
         self._evidence, self.has_accepted = (1 - share) * self._evidence, True
         if bank.wirings[best] != bank.wirings[0]:
             bank.wirings[0] = bank.wirings[best]
+            bank.covariances[0, :MOVING] = bank.covariances[0, :, :MOVING] = 0.0
             bank.covariances[0, :MOVING, :MOVING] = bank.covariances[best, :MOVING, :MOVING]
             self._estimator.select(list(range(len(bank.means))))
 

@@ -29,7 +29,7 @@ class Caution:
 
     def configure(self, config: Config) -> None:
         self._scale, self._wheelbase = time_scale(config), config.vehicle.wheelbase
-        self._stakes = ramp(config.reference.speed_max, *tuning.CAUTIOUS_SPEEDS)
+        self._stakes = ramp(config.reference.speed_max, *tuning.FAST_CAR)
 
     @property
     def steering(self) -> float:
@@ -40,35 +40,43 @@ class Caution:
         burst = clamp(self._misfit.peak / tuning.BURST, 1.0, tuning.BURST_SLOWING_MAX)
         time = tuning.CAUTIOUS_LOOP * burst
         # A slow car needs larger angles for the same correction, which its steering may not manage.
-        slowness = (tuning.CAUTIOUS_SPEEDS[1] / (abs(speed) + 1e-9)) ** (2 / 3)
+        slowness = (tuning.FAST_CAR[1] / (abs(speed) + 1e-9)) ** (2 / 3)
         return self.steering * self._scale * clamp(tuning.CAUTIOUS_LOOP * slowness, time, 1.0)
 
     def stand_ins(self, car: CarState, wiring: Wiring) -> dict[int, float]:
         """Return the values to control against, by their places in the state."""
+        # A longer delay steers into bends too early, so only a clear misfit is worth that.
+        doubt = self.steering * ramp(self._misfit.ratio, tuning.MISFIT_MAX / 2, tuning.MISFIT_MAX)
         found = {
             AT.accel_disturbance: car.accel_disturbance - self._deferred_accel,
-            AT.delay: car.delay + self.steering * self._scale * tuning.CAUTIOUS_DELAY,
+            AT.delay: car.delay + doubt * self._scale * tuning.CAUTIOUS_DELAY,
         }
         if not wiring.takes_rate:  # for a rate, a lasting disturbance is part of the angle
             found[AT.steer_disturbance] = car.steer_disturbance - self._deferred_angle
         return found
 
-    def observe(self, before: CarState, after: CarState, drive_noise: float, span: float) -> None:
-        """Take the estimates around a measurement, and the drive disturbance's intensity."""
+    def defer(self, before: CarState, after: CarState, span: float) -> None:
+        """Take the state filter's estimates before and after each measurement."""
         self._deferred_angle += after.steer_disturbance - before.steer_disturbance
         self._deferred_angle *= self._kept(self.steering, span)
         self._deferred_accel += after.accel_disturbance - before.accel_disturbance
         self._deferred_accel *= self._kept(self.drive, span)
+
+    def judge(self, before: CarState, after: CarState, drive_misfit: float, span: float) -> None:
+        """Take the same, and the drive's misfit from 0 to 1, while the car obeys known commands."""
         if abs(after.speed) < ROLLING:
             return
-        fading = span / (self._scale * tuning.DRIVE_CAUTION_MEMORY)
-        self.drive = max(ramp(drive_noise, *tuning.DRIVE_MISFIT), self.drive - fading)
-        self._time_at_speed += span / self._scale * (abs(after.speed) > tuning.CAUTIOUS_SPEEDS[0])
-        excess = self._misfit.observe(before, after, span) - tuning.STEERING_MISFIT
-        # Steering that fits at a gentle speed may not fit at full speed, so that proves nothing.
-        if self._time_at_speed > tuning.PROVING_TIME:
-            time = tuning.CAUTION_RISE if excess > 0 else tuning.CAUTION_FALL
-            self._steering = clamp(self._steering + excess * span / time, 0.0, 1.0)
+        rises, falls = tuning.DRIVE_CAUTION_TIMES
+        share = smoothing(span, rises if drive_misfit > self.drive else falls)
+        self.drive += share * (drive_misfit - self.drive)
+        self._time_at_speed += span / self._scale * (abs(after.speed) > tuning.FAST_CAR[0])
+        self._misfit.observe(before, after, span)
+        is_proven = self._time_at_speed > tuning.PROVING_TIME
+        excess = (
+            self._misfit.ratio / (tuning.MISFIT_MAX if is_proven else tuning.EARLY_MISFIT_MAX) - 1
+        )
+        time = tuning.CAUTION_RISE if excess > 0 else tuning.CAUTION_FALL
+        self._steering = clamp(self._steering + excess * span / time, 0.0, 1.0)
 
     def _kept(self, level: float, span: float) -> float:
         return math.exp(-span / (level * self._scale * tuning.CAUTIOUS_REJECTION + 1e-9))
@@ -81,10 +89,10 @@ class _SteeringMisfit:
         self._quick, self._wheelbase = _QUICK * time_scale(config), config.vehicle.wheelbase
         self._disturbance = self._steering = 0.0  # rad, high-passed
         self._disturbance_power = self._steering_power = 0.0
+        self.ratio = 0.0  # of their RMS values
         self.peak = 0.0  # of the high-passed disturbance, lately
 
-    def observe(self, before: CarState, after: CarState, span: float) -> float:
-        """Return the ratio of their RMS values."""
+    def observe(self, before: CarState, after: CarState, span: float) -> None:
         kept = math.exp(-span / self._quick)
         unit = side_force_angle(after.speed, self._wheelbase)
         disturbed = after.steer_disturbance - before.steer_disturbance
@@ -95,4 +103,4 @@ class _SteeringMisfit:
         self._disturbance_power += share * (self._disturbance**2 - self._disturbance_power)
         self._steering_power += share * (self._steering**2 - self._steering_power)
         self.peak = max(abs(self._disturbance), (1 - share) * self.peak)
-        return math.sqrt(self._disturbance_power / (self._steering_power + _STILL**2))
+        self.ratio = math.sqrt(self._disturbance_power / (self._steering_power + _STILL**2))

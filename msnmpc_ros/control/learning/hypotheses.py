@@ -131,6 +131,7 @@ class Hypotheses:
     def spawn(self, start: Start, config: Config) -> None:
         """Forget what was identified, and let the candidates compete from the present motion on."""
         found, estimator = candidates(start, config), self._estimator
+        estimator.bank.forget(_TYRES, 0.0)
         estimator.select([0] * (1 + len(found)))
         bank, heading_bias = estimator.bank, estimator.car.heading_bias
         for row, hypothesis in enumerate(found, 1):
@@ -149,7 +150,7 @@ class Hypotheses:
         bank.means[1:, AT.steer_demand] = bank.means[1:, AT.servo]
         bank.means[1:, AT.speed_demand] = bank.means[1:, AT.speed]
         bank.variances[1:, : AT.yaw + 1] += 0.1
-        if not config.vehicle.has_slip:
+        if not config.vehicle.has_slip and config.reference.speed_max > tuning.FAST_CAR[0]:
             # Undeclared tyres first show in the first fast bend, which is too late to wait for
             # evidence. The slip that both axles share is measured whoever steers, so it is safe
             # for the state filter to follow it directly.

@@ -140,10 +140,9 @@ class Learner:
         learning = NO_LEARNING._replace(weights=MOTION_ONLY)
         if learns:
             weights = self._excitation.weights(is_probing=self.phase is Phase.PROBING)
-            steering, drive = estimator.noise.intensities[hypotheses.best, :2].tolist()
-            misfit = steering / tuning.MISFIT**2
+            misfit = estimator.noise.intensities.item(hypotheses.best, 0) / tuning.MISFIT**2
             # A drive that overshoots or changes gear would pass for a strong one, or a slow brake.
-            weights[[AT.speed_gain, AT.braking]] *= 1 - ramp(math.sqrt(drive), *tuning.DRIVE_MISFIT)
+            weights[[AT.speed_gain, AT.braking]] *= 1 - self._drive_misfit()
             learning = Learning(
                 weights,
                 weights * self._drifts * (1 + misfit),
@@ -155,8 +154,9 @@ class Learner:
             return
         span, car = estimator.time - before, estimator.car
         self._excitation.observe(car.speed, car.yaw_rate, span)
-        self._caution.observe(earlier, car, math.sqrt(estimator.noise.intensities.item(0, 1)), span)
+        self._caution.defer(earlier, car, span)
         if learns:
+            self._caution.judge(earlier, car, self._drive_misfit(), span)
             hypotheses.observe(correction, span)
             self._acceptance.observe(correction, hypotheses.best, span)
         self._watch_for_override(span)
@@ -330,8 +330,11 @@ class Learner:
             (_BLIND, self.phase is Phase.BLIND),
         ):
             warnings += [alert] * bool(holds)
+        intensity = math.sqrt(self._estimator.noise.intensities.item(0, 0))
         self.advice = Advice(
-            planning.for_planning(estimate, self._doubt(estimate), self._caution, self._config),
+            planning.for_planning(
+                estimate, self._doubt(estimate), intensity, self._caution, self._config
+            ),
             self._pace(),
             planning.coasting_lag(estimate, self.advice.speed_lag or 0.0),
             tuple(warnings),
@@ -347,6 +350,11 @@ class Learner:
         best, car = self._hypotheses.car, estimate.car
         distance = best.delay + best.steer_lag - car.delay - car.steer_lag
         return min(math.hypot(self._hypotheses.doubts()[0], distance / 2), tuning.DOUBT_MAX)
+
+    def _drive_misfit(self) -> float:
+        """From 0 to 1: how badly even the best hypothesis explains the speed."""
+        intensity = self._estimator.noise.intensities.item(self._hypotheses.best, 1)
+        return ramp(math.sqrt(intensity), *tuning.DRIVE_MISFIT)
 
     def _is_trusted(self) -> bool:
         """Whether declared or stored values are in use, and the car has not shown itself later."""

@@ -14,10 +14,17 @@ from msnmpc_ros.scalars import clamp
 _WEIGHT_MAX = 1e6
 
 
-def for_planning(estimate: Estimate, doubt: float, caution: Caution, config: Config) -> Config:
-    """Return the optimiser's settings. `doubt` is how far the latency in use may be off, in s."""
+def for_planning(
+    estimate: Estimate, doubt: float, intensity: float, caution: Caution, config: Config
+) -> Config:
+    """Return the optimiser's settings.
+
+    `doubt` is how far the latency in use may be off, in s. `intensity` is that of the steering
+    disturbance.
+    """
     car, weights = estimate.car, config.weights
     time = (car.delay + car.steer_lag) / tuning.LATENCY_PHASE + doubt / tuning.DOUBT_PHASE
+    time *= clamp(intensity / tuning.ROAD_MAX[0], 1.0, tuning.MISFIT_SLOWING_MAX)
     time, changes, lateral_jerk = max(time, caution.steering_time(car.speed)), {}, 0.0
     if config.vehicle.has_slip:
         compliance = min(car.front_compliance, car.rear_compliance)
