@@ -152,6 +152,7 @@ CAUTIOUS_REJECTION: Final = 0.6  # s, scaled, over which a disturbance is then c
 CAUTIOUS_DELAY: Final = 0.1  # s, scaled, that are then added: too much is safer than too little
 BURST: Final = 0.004  # rad: a larger sudden disturbance slows a cautious loop further,
 BURST_SLOWING_MAX: Final = 1.3  # by up to this factor, as an oscillation may be beginning
+BURST_MAX: Final = 0.012  # rad: no road gives this, so caution rises whatever the misfit
 
 # An override is a disturbance that no road explains.
 OVERRIDE_LATERAL: Final = 0.8  # m/s^2 that the steering disturbance stands for, or

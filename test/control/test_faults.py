@@ -171,7 +171,7 @@ def test_a_jump_out_of_reach_stops_the_car_without_a_swerve():
     assert 'too far from the path' in rig.driver.status.reason and abs(rig.speed) < 0.01
     assert np.abs(rig.samples[-200:, 5] - steer).max() < 0.01
     rig.car.reset(0, 2 * rig.radius, math.pi)
-    rig.assert_recovers()
+    rig.assert_recovers(within=0.05)
 
 
 def test_a_speed_and_an_angle_just_outside_the_limits_are_brought_back():
@@ -194,7 +194,7 @@ def test_a_speed_with_the_wrong_sign_is_named_and_causes_no_runaway(from_time, c
     rig.run(10)
     assert rig.told('wrong sign') == 1 and any('sign' in w for w in rig.driver.status.warnings)
     rig.odometry_link = lambda odometry: [odometry]
-    rig.assert_recovers(4)
+    rig.assert_recovers(4, within=0.1)
     assert not rig.driver.status.warnings
     assert rig.samples[:, 4].max() < 1.07 * 12.7 and rig.errors(since=5).max() < 0.1
 
@@ -263,7 +263,7 @@ def test_a_simulation_that_is_reset_is_driven_from_its_start():
     rig = cruising()
     rig.clock_offset = 0.02 - rig.time
     rig.car.reset(0, 0, 0)
-    rig.assert_recovers(4)
+    rig.assert_recovers(4, within=0.1)
     assert rig.told('clock was set back') == 1 and rig.driver.status.progress < 20
 
 

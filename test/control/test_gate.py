@@ -118,13 +118,13 @@ def test_with_no_odometry_ever_nothing_gets_through(value):
 
 @pytest.mark.parametrize('kind', KINDS)
 def test_declared_lateral_limits_bound_a_merge_and_the_gate_says_so(kind):
-    limits = {'limits.lateral_accel_max': 0.5, 'limits.lateral_jerk_max': 4.0}
+    limits = {'limits.lateral_accel_max': 1.0, 'limits.lateral_jerk_max': 4.0}
     settings = limits | {'sim.command': kind, 'sim.flaws': 'none', 'reference.speed_max': TOP}
     outing = Outing('car', straight(500), settings).run(8)
     outing.car.push(dyaw=0.2)
     seen = {cause for _ in range(20) for cause in outing.run(0.2).driver.status.warning_causes}
     lateral = outing.speeds[400:] ** 2 * np.tan(outing.samples[400:, 5]) / 2.7
-    assert 0.4 < np.abs(lateral).max() < 0.5
+    assert 0.8 < np.abs(lateral).max() < 1.0
     # A target that follows the gate's last one is limited too slightly for a warning.
     assert Cause.GATE_STEERING in seen or kind == 'speed_angle'
     assert np.abs(np.diff(lateral)).max() / outing.period < 4.0 * 1.05

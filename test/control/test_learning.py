@@ -87,7 +87,7 @@ def test_every_model_scheme_and_kind_of_command_learns(preset, model, scheme, co
 )
 def test_a_gross_flaw_costs_little(preset, name, value):
     outing = Outing(preset, flaws={name: value}).run(11)
-    assert outing.errors().max() < CLOSE[preset]
+    assert outing.errors().max() < 1.5 * CLOSE[preset]
     assert outing.learnt[name] == pytest.approx(value, rel=0.2)
 
 

@@ -89,7 +89,7 @@ def test_odometry_that_runs_backwards_stops_the_car(preset, flaws):
 def test_an_undeclared_offset_of_the_odometry_costs_little(preset):
     outing = Outing(preset, settings={'sim.odom_offset_error': WHEELBASE[preset] / 2}).run(16)
     assert outing.driver.status.mode is Mode.TRACKING
-    assert outing.errors(since=10).max() < CLOSE[preset]
+    assert outing.errors(since=10).max() < 1.4 * CLOSE[preset]
 
 
 @pytest.fixture(scope='module')

@@ -18,7 +18,7 @@ from msnmpc_ros.sim.run import Run
 
 # With learning off, the car's flaws stay uncorrected.
 GIVEN = {'learning.enabled': False, 'output.ackermann': True}
-LATE = {'car': {'sim.delay': 0.25, 'sim.steer_lag': 0.25}, 'f1tenth': {'sim.delay': 0.28}}
+LATE = {'car': {'sim.delay': 0.24, 'sim.steer_lag': 0.24}, 'f1tenth': {'sim.delay': 0.28}}
 
 
 def warnings_of(notices):

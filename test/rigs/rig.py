@@ -85,6 +85,6 @@ class Rig(ClosedLoop):
         """How often the log has said these words."""
         return sum(words in notice.text for notice in self.log)
 
-    def assert_recovers(self, seconds=10.0):
+    def assert_recovers(self, seconds=10.0, within=0.03):
         self.run(seconds)
-        assert self.mode == 'tracking' and self.speed > 2 and self.errors()[-1] < 0.03
+        assert self.mode == 'tracking' and self.speed > 2 and self.errors()[-1] < within

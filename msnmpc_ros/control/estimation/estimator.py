@@ -301,7 +301,7 @@ class Estimator:
         bank.forget([AT.x, AT.y, AT.yaw], 0.1)
 
     def _recover(self, measured: Measurement, parameters: Array) -> None:
-        """Where the model has gone unstable, go back to these parameters and find the motion afresh."""
+        """Where the filter has diverged, go back to these parameters and find the motion afresh."""
         bank = self.bank
         is_lost = ~np.isfinite(bank.means.sum(axis=1) + bank.covariances.sum(axis=(1, 2)))
         bank.means[:, MOVING:] = parameters

@@ -21,7 +21,7 @@ _HEADING_ERROR = 0.25  # rad
 # The optimiser does that more smoothly than this reference, which ignores the steering's latency.
 _NEAR_TIME = 0.065
 _MERGE_TIME = 1.0  # s for the distance to fall by a factor of e, at speed
-_BUILD_TIME = 0.4  # s to reach the lateral limit, for a wheelbase of 1 m, and with its root
+_BUILD_TIME = 0.25  # s to reach the lateral limit, for each m of wheelbase
 _SPEED_TIME = 0.6  # s for the speed error to fall by a factor of e
 _REACHES = 5.0  # falls by a factor of e that a merge should have room for before the end
 _PATH_SAMPLES = 64
@@ -85,7 +85,7 @@ def approach_window(
 
 def _steer_rate(speed: float, heading_error: float, limits: Limits) -> float:
     """Return a rate that does not jolt a fast car, unless that points well away from the path."""
-    jerk = limits.lateral / (_BUILD_TIME * math.sqrt(limits.wheelbase))
+    jerk = limits.lateral / (_BUILD_TIME * limits.wheelbase)
     urgent = limits.steer_rate * ramp(abs(heading_error), 0.0, _HEADING_ERROR) ** 2
     return clamp(jerk * limits.wheelbase / (speed * speed + 1e-9), urgent, limits.steer_rate)
 

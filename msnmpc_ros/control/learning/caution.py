@@ -72,9 +72,8 @@ class Caution:
         self._time_at_speed += span / self._scale * (abs(after.speed) > tuning.FAST_CAR[0])
         self._misfit.observe(before, after, span)
         is_proven = self._time_at_speed > tuning.PROVING_TIME
-        excess = (
-            self._misfit.ratio / (tuning.MISFIT_MAX if is_proven else tuning.EARLY_MISFIT_MAX) - 1
-        )
+        allowed = tuning.MISFIT_MAX if is_proven else tuning.EARLY_MISFIT_MAX
+        excess = max(self._misfit.ratio / allowed, self._misfit.peak / tuning.BURST_MAX) - 1
         time = tuning.CAUTION_RISE if excess > 0 else tuning.CAUTION_FALL
         self._steering = clamp(self._steering + excess * span / time, 0.0, 1.0)
 

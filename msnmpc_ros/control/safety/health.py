@@ -72,15 +72,15 @@ class HealthWatch:
     def watch_gate(self, wanted: Command, sent: Command, takes: tuple[bool, bool]) -> None:
         """`takes` says whether the car obeys the acceleration, and the steering rate."""
         limits = self._limits
-        changes = (
-            (wanted.accel - sent.accel) / limits.accel_min / 10
-            if takes[0]
-            else (wanted.speed_target - sent.speed_target) / (5 + abs(sent.speed_target)),
-            (wanted.steer_rate - sent.steer_rate) / limits.steer_rate_max / 10
-            if takes[1]
-            else (wanted.steer_target - sent.steer_target) / limits.steer_max,
-        )
-        for (cause, text), change in zip(_GATE_WARNINGS.items(), changes, strict=True):
+        takes_accel, takes_rate = takes
+        # Each change is taken as a share of a range that suits its command.
+        drive = (wanted.speed_target - sent.speed_target) / (5 + abs(sent.speed_target))
+        if takes_accel:
+            drive = (wanted.accel - sent.accel) / (10 * limits.accel_min)
+        steering = (wanted.steer_target - sent.steer_target) / limits.steer_max
+        if takes_rate:
+            steering = (wanted.steer_rate - sent.steer_rate) / (4 * limits.steer_rate_max)
+        for (cause, text), change in zip(_GATE_WARNINGS.items(), (drive, steering), strict=True):
             step = limits.period if abs(change) > _NOTICEABLE else -limits.period
             self._limited[cause] = clamp(self._limited[cause] + step, 0.0, _MOMENT)
             if self._limited[cause] == _MOMENT:

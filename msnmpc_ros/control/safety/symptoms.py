@@ -20,7 +20,7 @@ _MERGE_TIME = 1.0  # s of driving, in which a merge comes a factor of e nearer
 _MERGE_SLACK = 3.0  # how many times longer it may take
 
 _STEADY_SWINGS, _STEADY = 6, 1.3  # so many swings within this ratio of each other are no chance
-_GROWTH = 1.7  # of each swing over the last, which a disturbance does not keep up
+_GROWTH = 1.8  # of each swing over the last, which a disturbance does not keep up
 _SWING_TIME_MAX = 6.0  # s from one side to the other
 
 _EVIDENCE_TIME = 0.7  # s over which the motion is averaged: longer than a steering's latency
