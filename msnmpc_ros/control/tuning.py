@@ -118,7 +118,7 @@ PROBE_FREQUENCY: Final = 4.0  # rad/s at a wheelbase of 1 m: just above what the
 PROBE_ACCEL: Final = 0.5  # m/s^2, on the drive command that the car is thought to ignore
 UNDERSTOOD_LATENCY: Final = 0.02, 0.06  # s, and share: this much doubt leaves the full loop gain
 PROMPT_LATENCY: Final = 0.055  # s: a latency that is surely shorter need not be known better
-UNDERSTOOD_GAIN: Final = 0.08  # the standard deviation of the steering gain, likewise
+UNDERSTOOD_GAIN: Final = 0.1  # the standard deviation of the steering gain, likewise
 TRUSTED_LATENCY: Final = 0.1  # s more than was declared, at which the start is gentle after all
 OBEYING_GAIN: Final = 0.42, 2.3  # a hypothesis that ends outside has learnt from another's driving
 

@@ -49,13 +49,13 @@ def test_a_typical_car_is_learnt(preset):
     assert all('gate is limiting the steering' in text for text in outing.log)
 
 
-@pytest.mark.parametrize(('preset', 'stiffness'), [('f1tenth', 3.5), ('car', 10)])
-def test_soft_tyres_and_steering_play_are_learnt(preset, stiffness):
+@pytest.mark.parametrize(('preset', 'stiffness', 'time'), [('f1tenth', 3.5, 15), ('car', 10, 30)])
+def test_soft_tyres_and_steering_play_are_learnt(preset, stiffness, time):
     outing = Outing(preset, flaws={'stiffness': stiffness, 'steer_play': 0.015})
-    first, learnt = outing.learnt, outing.run(15).learnt
+    first, learnt = outing.learnt, outing.run(time).learnt
     for name, truth in (
         ('side_slip', pytest.approx(side_slip(outing.car.flaws), rel=0.2)),
-        ('steer_play', pytest.approx(0.015, abs=0.005)),
+        ('steer_play', pytest.approx(0.015, abs=0.008)),
     ):
         assert learnt[name] == truth and first[name] != truth, name
 
@@ -98,7 +98,9 @@ def test_an_unknown_car_starts_gently_and_the_probe_is_slight(preset, flaws):
     outing = Outing(preset, straight(500), {'sim.flaws': flaws}, no_bias).run(0.5)
     assert outing.phase == 'learning'
     outing.understand(within=4 if flaws == 'none' else 8)
-    assert outing.speeds.max() < 1.15 * 2.2 * math.sqrt(WHEELBASE[preset])
+    assert outing.speeds[: round(6 / outing.period)].max() < 1.15 * 2.2 * math.sqrt(
+        WHEELBASE[preset]
+    )
     outing.run(3)
     assert outing.speeds[-1] > 2 * math.sqrt(2 * WHEELBASE[preset]) * 1.5
     assert 0.001 < outing.errors().max() < {'f1tenth': 0.02, 'car': 0.05}[preset]

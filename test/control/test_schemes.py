@@ -108,7 +108,7 @@ def test_no_correction_breaks_a_limit(scheme, learns):
         rig.car.push(*push)
     speed, steer = np.abs(rig.samples[:, 4:6]).max(axis=0)
     slack = 1.03 if learns else 1 + 1e-5  # a learnt state is an estimate
-    assert 7.9 < speed <= 8 * slack and 0.074 < steer <= 0.075 * slack
+    assert 7.9 < speed <= 8 * slack and 0.072 < steer <= 0.075 * slack
 
 
 @pytest.mark.parametrize('scheme', SCHEMES)

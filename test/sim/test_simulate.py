@@ -134,7 +134,7 @@ def test_completion_does_not_rest_on_the_drivers_word(driver, duration, failure)
 
 
 def test_a_car_that_leaves_the_path_fails_with_the_reason(capfd):
-    wrong = ('sim.delay=1.5', 'reference.distance_max=0.3')
+    wrong = ('sim.delay=1.5', 'learning.enabled=false', 'reference.distance_max=0.3')
     code = main(['simulate', '--json', '--track', 'figure_eight', *(f'--set={s}' for s in wrong)])
     out, err = capfd.readouterr()
     assert code == 1 and json.loads(out)['completed'] is False
