@@ -91,7 +91,8 @@ TIMINGS: Final = (0.1, 0.12, 0.25), (0.0, 0.02, 0.03), (0.26, 0.3, 0.6)
 UNLIKELY: Final = 4.0  # the handicap of a hypothesis that goes against what is declared or usual
 DECIDED: Final = 12.0  # settles which commands the car obeys
 BEATEN: Final = 25.0  # drops a hypothesis
-DRIVE_SAY: Final = 8.0  # the most that the speed counts among hypotheses with the same drive input
+DRIVE_BEATEN: Final = 8.0  # replaces a hypothesis's model of the drive by the best one
+DRIVE_DISTRUST: Final = 0.8  # share of the drive's evidence that is ignored while no model fits it
 MIRRORED: Final = 30.0  # stops the car for steering that turns the wrong way
 GRACE: Final = 1.5  # s of driving before any is dropped: the drive shows itself before the steering
 

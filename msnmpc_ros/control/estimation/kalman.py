@@ -137,6 +137,12 @@ class KalmanBank:
                 mean += dposv(among, lack[outside])[1] @ links * weights
         np.minimum(np.maximum(self.means, low), high, out=self.means)
 
+    def copy_states(self, at: list[int], source: int, target: int) -> None:
+        """Give one row these states of another, uncorrelated with the rest of its own."""
+        self.means[target, at] = self.means[source, at]
+        self.covariances[target, at] = self.covariances[target, :, at] = 0.0
+        self.covariances[target][np.ix_(at, at)] = self.covariances[source][np.ix_(at, at)]
+
     def forget(self, at: Any, variance: float) -> None:
         """Zero these states' covariances, so that correcting them moves no other state."""
         self.covariances[:, at, :] = self.covariances[:, :, at] = 0.0

@@ -8,6 +8,7 @@ import numpy as np
 from msnmpc_ros.arrays import Array
 from msnmpc_ros.config import Config
 from msnmpc_ros.control import tuning
+from msnmpc_ros.control.estimation.declared import declared
 from msnmpc_ros.control.estimation.estimator import Estimator
 from msnmpc_ros.control.estimation.kalman import Correction
 from msnmpc_ros.control.estimation.model import (
@@ -20,11 +21,14 @@ from msnmpc_ros.control.estimation.model import (
     Wiring,
 )
 from msnmpc_ros.control.limits import time_scale
+from msnmpc_ros.scalars import ramp
 
 _SLUGGISH = 0.0, 1.0, 0.03  # s: a steering that is all lag, which no timing above would find
 _CLOSE = 3.0  # evidence within which another hypothesis may yet be right
 _STORED_DOUBT = 0.3  # share of the usual doubt that stored values have
 _LATENCY = [AT.delay, AT.steer_lag, AT.pose_age]
+_DRIVE = [AT.speed, AT.speed_demand, AT.past_speed, AT.accel_disturbance, AT.speed_delay]
+_DRIVE += [AT.speed_lag, AT.braking, AT.accel_scale, AT.speed_gain]
 _TYRES = [AT.front_compliance, AT.rear_compliance]
 
 
@@ -110,7 +114,7 @@ def prior(hypothesis: Hypothesis, config: Config) -> Array:
     doubts[AT.motor_lag] = tuning.MOTOR_LAG_DOUBT * car.steer_lag * (not wiring.takes_rate)
     matrix = np.diag(doubts**2)
     share, least = tuning.COMMON_TYRE_DOUBT
-    matrix[np.ix_(_TYRES, _TYRES)] += (share * car.rear_compliance + least) ** 2
+    matrix[np.ix_(_TYRES, _TYRES)] += (share * declared(config).rear_compliance + least) ** 2
     delays = slice(AT.delay, AT.speed_delay + 1)
     matrix[delays, delays] += (tuning.COMMON_DELAY_DOUBT * time_scale(config)) ** 2
     if config.vehicle.has_slip and not config.estimator.tyre_learning:
@@ -166,24 +170,38 @@ class Hypotheses:
         self._keep([])
 
     def observe(self, correction: Correction, span: float) -> None:
-        """Add a measurement's evidence.
+        """Add a measurement's evidence, for the steering and for the drive apart.
 
-        An engine's launch can outweigh all that the steering has shown so far. So the speed decides
-        which drive command is obeyed, but has only a limited say among hypotheses that agree on it.
+        Otherwise an engine's launch, which no hypothesis explains, would choose the steering too.
         """
         turning = correction.turning_log_likelihoods[1:]
+        trust = 1 - tuning.DRIVE_DISTRUST * self.drive_misfit
         self._by_steering += turning
-        self._by_drive += correction.log_likelihoods[1:] - turning
-        self.age += span
+        self._by_drive += trust * (correction.log_likelihoods[1:] - turning)
+        self._scores, self.age = self._by_steering + self._by_drive, self.age + span
+
+    def share_drives(self) -> None:
+        """Replace each beaten model of the drive by the best one for the same drive command."""
+        bank, intensities = self._estimator.bank, self._estimator.noise.intensities
+        takes_accel = np.array([wiring.takes_accel for wiring in bank.wirings[1:]])
+        for index, own in enumerate(takes_accel):
+            best = int(np.where(takes_accel == own, self._by_drive, -np.inf).argmax())
+            if self._by_drive[index] < self._by_drive[best] - tuning.DRIVE_BEATEN:
+                bank.copy_states(_DRIVE, best + 1, index + 1)
+                intensities[index + 1, 1] = intensities[best + 1, 1]
+                self._by_drive[index] = self._by_drive[best]
         self._scores = self._by_steering + self._by_drive
-        if len(self._scores) > 1:
-            takes_accel = np.array(
-                [wiring.takes_accel for wiring in self._estimator.bank.wirings[1:]]
-            )
-            best = np.where(takes_accel == takes_accel[:, None], self._by_drive, -np.inf).max(
-                axis=1
-            )
-            self._scores = self._by_steering + np.maximum(self._by_drive, best - tuning.DRIVE_SAY)
+
+    def restore_tyres(self) -> None:
+        """Give the declared tyres back to a hypothesis that is too late to be an ideal car.
+
+        A gentle start cannot show that tyres do not slip, and a filter is slow to unlearn that.
+        """
+        given = declared(self._config)
+        for mean in self._estimator.bank.means:
+            is_late = mean[AT.delay] + mean[AT.steer_lag] > 2 * tuning.PROMPT_LATENCY
+            if is_late and not mean[_TYRES].any():
+                mean[_TYRES] = given.front_compliance, given.rear_compliance
 
     def prune(self) -> None:
         """Drop those that are beaten. The best that steers the right way always stays."""
@@ -198,11 +216,19 @@ class Hypotheses:
     @property
     def best(self) -> int:
         """The bank's row of the likeliest hypothesis that steers the right way."""
+        if len(self._scores) == 1:
+            return 1
         return 1 + int(np.where(self._gains > 0, self._scores, -np.inf).argmax())
 
     @property
     def car(self) -> CarState:
         return CarState._make(self._estimator.bank.means[self.best].tolist())
+
+    @property
+    def drive_misfit(self) -> float:
+        """From 0 to 1: how badly even the best hypothesis explains the speed."""
+        intensity = self._estimator.noise.intensities.item(self.best, 1)
+        return ramp(math.sqrt(intensity), *tuning.DRIVE_MISFIT)
 
     @property
     def is_decided(self) -> bool:

@@ -25,7 +25,7 @@ from msnmpc_ros.control.sensing.sensors import RETRY
 from msnmpc_ros.control.signals import Alert, Learnt, Transform
 from msnmpc_ros.control.worker import Worker
 from msnmpc_ros.reference.speeds.pace import FULL_PACE, Pace
-from msnmpc_ros.scalars import clamp, ramp
+from msnmpc_ros.scalars import clamp
 
 _REVIEW_PERIOD, _SAVE_PERIOD = 0.2, 10.0  # s
 _IDENTIFYING = Phase.PROBING, Phase.WATCHING, Phase.UNDERSTOOD
@@ -142,7 +142,7 @@ class Learner:
             weights = self._excitation.weights(is_probing=self.phase is Phase.PROBING)
             misfit = estimator.noise.intensities.item(hypotheses.best, 0) / tuning.MISFIT**2
             # A drive that overshoots or changes gear would pass for a strong one, or a slow brake.
-            weights[[AT.speed_gain, AT.braking]] *= 1 - self._drive_misfit()
+            weights[[AT.speed_gain, AT.braking]] *= 1 - hypotheses.drive_misfit
             learning = Learning(
                 weights,
                 weights * self._drifts * (1 + misfit),
@@ -156,7 +156,7 @@ class Learner:
         self._excitation.observe(car.speed, car.yaw_rate, span)
         self._caution.defer(earlier, car, span)
         if learns:
-            self._caution.judge(earlier, car, self._drive_misfit(), span)
+            self._caution.judge(earlier, car, hypotheses.drive_misfit, span)
             hypotheses.observe(correction, span)
             self._acceptance.observe(correction, hypotheses.best, span)
         self._watch_for_override(span)
@@ -272,6 +272,9 @@ class Learner:
         if self.phase not in _IDENTIFYING:
             return
         is_early = self.phase is not Phase.UNDERSTOOD
+        if is_early:
+            hypotheses.share_drives()
+            hypotheses.restore_tyres()
         hypotheses.prune()
         if hypotheses.rules_out(self._estimator.bank.wirings[0]):
             self._acceptance.accept(hypotheses.best, 1.0)
@@ -350,11 +353,6 @@ class Learner:
         best, car = self._hypotheses.car, estimate.car
         distance = best.delay + best.steer_lag - car.delay - car.steer_lag
         return min(math.hypot(self._hypotheses.doubts()[0], distance / 2), tuning.DOUBT_MAX)
-
-    def _drive_misfit(self) -> float:
-        """From 0 to 1: how badly even the best hypothesis explains the speed."""
-        intensity = self._estimator.noise.intensities.item(self._hypotheses.best, 1)
-        return ramp(math.sqrt(intensity), *tuning.DRIVE_MISFIT)
 
     def _is_trusted(self) -> bool:
         """Whether declared or stored values are in use, and the car has not shown itself later."""

@@ -74,7 +74,7 @@ class HealthWatch:
         limits = self._limits
         takes_accel, takes_rate = takes
         # Each change is taken as a share of a range that suits its command.
-        drive = (wanted.speed_target - sent.speed_target) / (5 + abs(sent.speed_target))
+        drive = (wanted.speed_target - sent.speed_target) / (25 + abs(sent.speed_target))
         if takes_accel:
             drive = (wanted.accel - sent.accel) / (10 * limits.accel_min)
         steering = (wanted.steer_target - sent.steer_target) / limits.steer_max
