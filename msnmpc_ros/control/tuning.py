@@ -146,7 +146,7 @@ FAST_CAR: Final = (
     8.0,
     12.0,
 )  # m/s of top speed: a slower car is caught by the monitor in time
-PROVING_TIME: Final = 7.0  # s at speed, scaled, for which that stricter bound holds
+PROVING_TIME: Final = 7.0  # s at speed, scaled, for which EARLY_MISFIT_MAX applies
 DRIVE_CAUTION_TIMES: Final = 3.0, 20.0  # s to rise and to fall: a single shove must not count
 CAUTIOUS_LOOP: Final = 0.55  # s, scaled: the steering loop's time constant under full caution
 CAUTIOUS_REJECTION: Final = 0.6  # s, scaled, over which a disturbance is then cancelled

@@ -167,16 +167,16 @@ class Estimator:
         return CarState._make(self.bank.means[0].tolist())
 
     def predict(
-        self, now: float, is_held: bool = False, disturbances: dict[int, float] | None = None
+        self, now: float, is_held: bool = False, stand_ins: dict[int, float] | None = None
     ) -> Estimate | None:
-        """`disturbances` stand in for the estimated ones, by their places in the state."""
+        """`stand_ins` replace estimated values, by their places in the state."""
         if self.time is None:
             return None
         bank, time = self._reckoned or (self.bank, self.time)
         if now - time > 2 * _REPLAY_MAX:
             bank, time = self._reckon(now - _REPLAY_MAX), now - _REPLAY_MAX
         mean, wiring = bank.means[0].copy(), bank.wirings[0]
-        for at, value in (disturbances or {}).items():
+        for at, value in (stand_ins or {}).items():
             mean[at] = value
         chassis = model.Chassis(*self._chassis[:-3], is_held, *wiring)
         ahead = self._predictor.predict(mean, time, chassis, self.sent, now)

@@ -44,7 +44,7 @@ _REACH = np.array(
 )
 
 
-def side_force_angle(speed: float, wheelbase: float) -> float:
+def disturbance_scale(speed: float, wheelbase: float) -> float:
     """Return the share of a steering disturbance that is left at this speed.
 
     The same side force stands for a smaller angle at speed, but the wheels' own wander does not.
@@ -81,11 +81,13 @@ class AdaptiveNoise:
     def restart(self) -> None:
         """Be quick to change again, as at the start."""
         self.intensities[:], self._past[:], self._time = _START, 0.0, 0.0
+        self._innovations[:] = 0.0
+        self.variances = np.where(np.isfinite(self.variances), self.variances, _FLOORS)
 
     def process(self, speed: float, span: float, has_angle: bool) -> Array:
         """Return the variance that each state gains in `span` seconds."""
         moving = min(0.02 + abs(speed), 1.0)
-        self._scale[0] = moving * side_force_angle(speed, self._wheelbase) ** 2
+        self._scale[0] = moving * disturbance_scale(speed, self._wheelbase) ** 2
         self._scale[2] = moving
         gained: Array = span * ((self.intensities * self._scale) @ _REACH + _MODEL)
         if self._has_slip:

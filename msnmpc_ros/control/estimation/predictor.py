@@ -26,7 +26,7 @@ class Prediction(NamedTuple):
     servo: float
     slack: float  # the servo's angle less the linkage's
     accel: float  # of a car that takes an acceleration
-    understeer: float  # the wheels' tangent over that of the state's steering angle
+    understeer: float  # the tangent of the wheels' angle, over that of the angle without slip
 
 
 def remaining_lag(speed_lag: Any) -> Any:

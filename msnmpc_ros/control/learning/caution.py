@@ -9,7 +9,7 @@ import math
 from msnmpc_ros.config import Config
 from msnmpc_ros.control import tuning
 from msnmpc_ros.control.estimation.model import AT, CarState, Wiring
-from msnmpc_ros.control.estimation.noise import side_force_angle
+from msnmpc_ros.control.estimation.noise import disturbance_scale
 from msnmpc_ros.control.limits import ROLLING, time_scale
 from msnmpc_ros.scalars import clamp, ramp, smoothing
 
@@ -29,11 +29,12 @@ class Caution:
 
     def configure(self, config: Config) -> None:
         self._scale, self._wheelbase = time_scale(config), config.vehicle.wheelbase
-        self._stakes = ramp(config.reference.speed_max, *tuning.FAST_CAR)
+        # An oscillation takes a fast car out of its lane before the monitor can slow it.
+        self._weight = ramp(config.reference.speed_max, *tuning.FAST_CAR)
 
     @property
     def steering(self) -> float:
-        return self._stakes * self._steering
+        return self._weight * self._steering
 
     def steering_time(self, speed: float) -> float:
         """Return the least time constant of the steering loop, in s."""
@@ -63,7 +64,7 @@ class Caution:
         self._deferred_accel *= self._kept(self.drive, span)
 
     def judge(self, before: CarState, after: CarState, drive_misfit: float, span: float) -> None:
-        """Take the same, and the drive's misfit from 0 to 1, while the car obeys known commands."""
+        """Update both levels from the estimates around a measurement of a car that obeys."""
         if abs(after.speed) < ROLLING:
             return
         rises, falls = tuning.DRIVE_CAUTION_TIMES
@@ -93,7 +94,7 @@ class _SteeringMisfit:
 
     def observe(self, before: CarState, after: CarState, span: float) -> None:
         kept = math.exp(-span / self._quick)
-        unit = side_force_angle(after.speed, self._wheelbase)
+        unit = disturbance_scale(after.speed, self._wheelbase)
         disturbed = after.steer_disturbance - before.steer_disturbance
         self._disturbance = kept * (self._disturbance + disturbed / unit)
         steered = after.steer_gain * (after.servo - before.servo)

@@ -23,7 +23,7 @@ from msnmpc_ros.control.estimation.model import (
 from msnmpc_ros.control.limits import time_scale
 from msnmpc_ros.scalars import ramp
 
-_SLUGGISH = 0.0, 1.0, 0.03  # s: a steering that is all lag, which no timing above would find
+_SLUGGISH = 0.0, 1.0, 0.03  # s: the timing of a slow servo, which tuning.TIMINGS would miss
 _CLOSE = 3.0  # evidence within which another hypothesis may yet be right
 _STORED_DOUBT = 0.3  # share of the usual doubt that stored values have
 _LATENCY = [AT.delay, AT.steer_lag, AT.pose_age]
@@ -110,7 +110,8 @@ def prior(hypothesis: Hypothesis, config: Config) -> Array:
     """Return the covariance of a hypothesis's parameters."""
     car, wiring, _ = hypothesis
     doubts = column('doubt', config) + column('relative_doubt', config) * np.abs(np.array(car))
-    doubts[AT.steer_offset] *= not wiring.takes_rate  # an angle that was turned earlier, no more
+    # With rate commands, an offset cannot be told from the angle at the start.
+    doubts[AT.steer_offset] *= not wiring.takes_rate
     doubts[AT.motor_lag] = tuning.MOTOR_LAG_DOUBT * car.steer_lag * (not wiring.takes_rate)
     matrix = np.diag(doubts**2)
     share, least = tuning.COMMON_TYRE_DOUBT
@@ -193,7 +194,7 @@ class Hypotheses:
         self._scores = self._by_steering + self._by_drive
 
     def restore_tyres(self) -> None:
-        """Give the declared tyres back to a hypothesis that is too late to be an ideal car.
+        """Give the declared tyres back to each row that has more latency than an ideal car.
 
         A gentle start cannot show that tyres do not slip, and a filter is slow to unlearn that.
         """

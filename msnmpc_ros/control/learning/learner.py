@@ -117,7 +117,9 @@ class Learner:
 
     def try_again(self, was_miswired: bool) -> None:
         """The user has enabled the controller, perhaps after putting the wiring right."""
-        self._on(Event.DISPROVED if was_miswired else Event.RETRY)
+        self._on(Event.RETRY)
+        if was_miswired:
+            self._on(Event.DISPROVED)
 
     def close(self) -> None:
         self._memory.close(self._to_store() if self.phase is Phase.UNDERSTOOD else {})
@@ -319,7 +321,7 @@ class Learner:
         memory.check()
         if self.phase is Phase.UNDERSTOOD:
             found = parameters.disagreements(
-                estimate.car, self._estimator.bank.covariances[1], self._config
+                self._estimator.car, self._estimator.bank.covariances[1], self._config
             )
             self._mismatches = {n: self._mismatches.get(n, text) for n, text in found.items()}
             if self._save_in <= 0:

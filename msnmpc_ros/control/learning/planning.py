@@ -51,7 +51,7 @@ def for_planning(
 
 
 def coasting_lag(estimate: Estimate, before: float) -> float:
-    """Return the drive's lag when told to stop, or `before` if that is near enough."""
+    """Return the drive's lag in a stop, keeping `before` if the change is small."""
     car = estimate.car
     lag = car.speed_lag * math.exp(max(car.braking, 0.0))
     # On the long side: stopping short is made up for, but the car cannot come back.

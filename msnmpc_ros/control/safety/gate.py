@@ -46,7 +46,7 @@ class Gate:
             0.0,
             math.pi / 2,
         )  # the target as a servo can follow it, and its bound
-        self._angle_offset = 0.0  # by how much the steering targets are known to exceed that
+        self._angle_offset = 0.0  # the steering target less that angle, at the least
         self._target_hold, self._accel_hold = _Hold(HOLDING_SPEED_MAX), _Hold(_HOLDING_ACCEL_MAX)
         self._ramp = 0.0  # m/s: a ceiling for the target that falls as the gentlest stop does
         self._slowest = math.inf  # m/s in this stop
