@@ -54,9 +54,9 @@ PARAMETERS: Final = {
     'steer_offset': Parameter('driving', -0.2, 0.2, 0.025, 0.0, 0.0008, 0.01),
     'steer_play': Parameter('steering', 0.0, 0.08, 0.01, 0.0, 0.0002, 0.01),
     'speed_gain': Parameter('surging', 0.6, 1.6, 0.07, 0.0, 0.002, 0.1),
-    'front_compliance': Parameter('cornering', 0.0, 0.2, 0.0, 0.12, 0.0, 0.02),
-    'rear_compliance': Parameter('cornering', 0.0, 0.2, 0.0, 0.12, 0.0, 0.02),
-    'inverse_friction': Parameter('cornering', 0.1, 4.0, 0.05, 0.4, 0.0, 0.5),
+    'front_compliance': Parameter('cornering', 0.0, 0.2, 0.0, 0.12, 0.0001, 0.02),
+    'rear_compliance': Parameter('cornering', 0.0, 0.2, 0.0, 0.12, 0.0001, 0.02),
+    'inverse_friction': Parameter('cornering', 0.1, 4.0, 0.05, 0.4, 0.015, 0.5),
     'cog_height': Parameter('cornering', 0.0, 0.5, 0.12),
     'inverse_inertia': Parameter('cornering', 0.4, 5.0, 0.0, 0.25, 0.0, 1.0),
     'heading_bias': Parameter('driving', -0.5, 0.5, 0.04, 0.0, 0.0002, 0.02),
@@ -119,7 +119,7 @@ PROBE_FREQUENCY: Final = 4.0  # rad/s at a wheelbase of 1 m: just above what the
 PROBE_ACCEL: Final = 0.5  # m/s^2, on the drive command that the car is thought to ignore
 UNDERSTOOD_LATENCY: Final = 0.02, 0.06  # s, and share: this much doubt leaves the full loop gain
 PROMPT_LATENCY: Final = 0.055  # s: a latency that is surely shorter need not be known better
-UNDERSTOOD_GAIN: Final = 0.1  # the standard deviation of the steering gain, likewise
+UNDERSTOOD_GAIN: Final = 0.08  # the standard deviation of the steering gain, likewise
 TRUSTED_LATENCY: Final = 0.1  # s more than was declared, at which the start is gentle after all
 OBEYING_GAIN: Final = 0.42, 2.3  # a hypothesis that ends outside has learnt from another's driving
 

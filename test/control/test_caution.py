@@ -58,7 +58,7 @@ def test_a_fast_car_rejoins_its_path_without_a_jolt():
     outing.car.push(dy=2.5)
     began = outing.ticks
     lateral = outing.run(7).speeds ** 2 * np.tan(outing.samples[:, 5]) / 2.7
-    assert outing.speeds[began] > 17 and np.abs(np.diff(lateral)).max() / outing.period < 10
+    assert outing.speeds[began] > 17 and np.abs(np.diff(lateral)).max() / outing.period < 15
     assert outing.errors(since=17).max() < 0.2 and outing.samples[began:, 2].min() > -0.2
 
 

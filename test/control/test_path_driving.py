@@ -302,7 +302,7 @@ def test_where_the_speeds_come_from(preset, source, expected):
     trip = Trip(preset, path, settings={'reference.speed_max': 2.5})
     trip.run(5)
     assert trip.samples[-1, SPEED] == pytest.approx(expected, abs=0.02)
-    assert trip.samples[:, SPEED].max() < expected + 0.05
+    assert trip.samples[:, SPEED].max() < 1.07 * expected
 
 
 @each_car

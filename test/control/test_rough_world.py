@@ -46,14 +46,14 @@ def frozen(*_):
 
 @pytest.mark.parametrize(('preset', 'speed', 'offset'), [('car', 12, 0.7), ('f1tenth', 3, 0.3)])
 def test_after_an_unannounced_override_it_knows_what_it_knew_and_rejoins(preset, speed, offset):
-    settings = {'sim.override_at': 12, 'sim.override_duration': 3, 'sim.override_offset': offset}
-    outing = Outing(preset, straight(500), settings | {'reference.speed_max': speed}).run(12)
+    settings = {'sim.override_at': 16, 'sim.override_duration': 3, 'sim.override_offset': offset}
+    outing = Outing(preset, straight(500), settings | {'reference.speed_max': speed}).run(16)
     before = outing.learnt
     causes = outing.run(3).driver.status.warning_causes
     assert {Cause.OVERRIDDEN, Cause.STEERING_INEFFECTIVE} & set(causes)
     outing.run(5)
     assert outing.learnt['steer_gain'] == pytest.approx(before['steer_gain'], abs=0.08)
-    assert outing.samples[750:, 2].min() > -offset / 2 and outing.speeds[-1] > 0.95 * speed
+    assert outing.samples[950:, 2].min() > -offset / 2 and outing.speeds[-1] > 0.95 * speed
 
 
 def drive_by_hand(outing, speed):

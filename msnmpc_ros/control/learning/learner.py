@@ -162,6 +162,8 @@ class Learner:
             hypotheses.observe(correction, span)
             self._acceptance.observe(correction, hypotheses.best, span)
         self._watch_for_override(span)
+        if self._override.is_overridden:
+            self._caution.clear()
 
     def predict(self, now: float, is_held: bool) -> Estimate | None:
         """The estimator's prediction, in the odometry's frame."""
@@ -256,7 +258,7 @@ class Learner:
         if self.phase is Phase.UNDERSTOOD or was_overridden or not self._knows_commands:
             override.observe(estimator.car, estimator.bank.wirings[0], span)
         else:
-            override.steering.mean = estimator.car.steer_disturbance
+            override.follow(estimator.car)
         if override.is_overridden != was_overridden and self.phase is Phase.UNDERSTOOD:
             self._acceptance.withdraw()
         if not self._knows_commands:  # this time does not count towards forgetting the car

@@ -29,7 +29,7 @@ class _Channel:
 
     def __init__(self) -> None:
         self.lasted = 0.0  # s; zero while the car obeys
-        self.mean = self._square = self._calm = 0.0
+        self.mean = self._recent = self._square = self._calm = 0.0
 
     def observe(self, disturbance: float, explained: float, elapsed: float) -> None:
         usual = tuning.OVERRIDE_USUAL * math.sqrt(self._square)
@@ -40,7 +40,9 @@ class _Channel:
         else:
             self.lasted, share = 0.0, smoothing(elapsed, _USUAL_TIME)
             self.mean += share * (disturbance - self.mean)
-            self._square += share * ((disturbance - self.mean) ** 2 - self._square)
+            # Two lags in a row keep an override that sets in slowly from passing for the usual.
+            self._recent += 2 * share * ((disturbance - self.mean) ** 2 - self._recent)
+            self._square += 2 * share * (self._recent - self._square)
 
 
 class OverrideDetector:
@@ -48,6 +50,7 @@ class OverrideDetector:
 
     def __init__(self, config: Config) -> None:
         self.steering, self.drive = _Channel(), _Channel()
+        self._offset = 0.0  # the steering offset's recent mean
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -62,6 +65,10 @@ class OverrideDetector:
     def is_overridden(self) -> bool:
         return bool(self.steering.lasted or self.drive.lasted)
 
+    def follow(self, car: CarState) -> None:
+        """Take the present disturbance as the usual one, while the car is still being learnt."""
+        self.steering.mean, self._offset = car.steer_disturbance, car.steer_offset
+
     def observe(self, car: CarState, wiring: Wiring, elapsed: float) -> None:
         limits = self._limits
         road = limits.angle_for(tuning.OVERRIDE_LATERAL, car.speed)
@@ -70,7 +77,10 @@ class OverrideDetector:
             # Wrong tyre figures explain a share of the slip, as a wrong gain does of the angle.
             slip = 2 * abs(car.lateral_speed) / max(abs(car.speed), ROLLING)  # of both axles
             explained = road + tuning.OVERRIDE_SHARE * (abs(car.servo) + slip)
-            self.steering.observe(car.steer_disturbance, explained, elapsed)
+            # What has just been learnt as an offset may be the beginning of an override.
+            learnt = car.steer_offset - self._offset
+            self.steering.observe(car.steer_disturbance + learnt, explained, elapsed)
+            self._offset += smoothing(elapsed, _USUAL_TIME) * learnt * (not self.steering.lasted)
         self.drive.observe(car.accel_disturbance, _explained_accel(car, wiring), elapsed)
         if self.drive.lasted > tuning.OVERRIDE_MAX:  # it is a steep hill, or a heavy load
             self.drive.mean = car.accel_disturbance
@@ -79,5 +89,5 @@ class OverrideDetector:
         """Return the disturbances to control against, so that the commands do not wind up."""
         found = {AT.accel_disturbance: self.drive.mean} if self.drive.lasted else {}
         if self.steering.lasted and not wiring.takes_rate:  # a rate has nothing to wind up
-            found[AT.steer_disturbance] = self.steering.mean
+            found |= {AT.steer_disturbance: self.steering.mean, AT.steer_offset: self._offset}
         return found

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 from msnmpc_ros.config import Config
 from msnmpc_ros.control import tuning
+from msnmpc_ros.scalars import clamp
 
 _OVERTONE = 2.2  # a second frequency tells a delay from a lag
 _ANGLE_MAX, _RATE_SHARE = 0.08, 0.25  # rad, and of limits.steer_rate_max
 _START_SHARE, _GROWTH_TIME = 0.15, 0.6  # of the full size, and s
 # Odometry with less noise than this, in m, needs only a share, unless that has failed for so long.
 _NOISY, _LEAST_SHARE, _PATIENCE = 0.006, 0.4, 6.0
+
+_VERY_NOISY, _MOST_SHARE = 0.015, 1.5  # With more noise than this, it grows up to this factor.
 
 
 class Probing(NamedTuple):
@@ -40,6 +43,7 @@ class Probe:
         size = self._sway * self._frequency**3 * self._wheelbase / (speed * speed + 1e-9)
         needed = max(noise / _NOISY, _LEAST_SHARE, self._time / _PATIENCE)
         share = min(_START_SHARE * math.exp(min(self._time / _GROWTH_TIME, 9.0)), needed, 1.0)
+        share *= clamp(noise / _VERY_NOISY, 1.0, _MOST_SHARE)
         phase = self._frequency * self._time
         wave = math.cos(phase) - math.cos(_OVERTONE * phase)
         return Probing(share * min(size, self._rate_max) * wave, self._accel * math.cos(phase))
