@@ -89,6 +89,7 @@ MEASUREMENT_INTERVAL: Final = 0.028  # one message in this time, as more cost mu
 TIMINGS: Final = (0.1, 0.12, 0.25), (0.0, 0.02, 0.03), (0.26, 0.3, 0.6)
 # Evidence is a difference in log-likelihood. These are large, as real errors are not independent.
 UNLIKELY: Final = 4.0  # the handicap of a hypothesis that goes against what is declared or usual
+RARE: Final = 16.0  # that of a speed with a steering rate, which mimics steering that wanders
 DECIDED: Final = 12.0  # settles which commands the car obeys
 BEATEN: Final = 25.0  # drops a hypothesis
 DRIVE_BEATEN: Final = 8.0  # replaces a hypothesis's model of the drive by the best one

@@ -64,8 +64,8 @@ class Caution:
         self._deferred_accel *= self._kept(self.drive, span)
 
     def clear(self) -> None:
-        """Forget what was deferred. An override's disturbance ends with it, and must not linger."""
-        self._deferred_angle = self._deferred_accel = 0.0
+        """Defer no steering disturbance. That of an override ends with it, and must not linger."""
+        self._deferred_angle = 0.0
 
     def judge(self, before: CarState, after: CarState, drive_misfit: float, span: float) -> None:
         """Update both levels from the estimates around a measurement of a car that obeys."""

@@ -86,6 +86,8 @@ def candidates(start: Start, config: Config) -> list[Hypothesis]:
         if wiring == wirings[0]:
             cars = [usual, prompt, late]
         score = -tuning.UNLIKELY * (is_mixed + 2 * (sends_targets and any(wiring)))
+        if is_mixed and wiring.takes_rate:
+            score = -tuning.RARE
         if start.is_told:
             found += [Hypothesis(car, wiring, score) for car in dict.fromkeys((start.car, told))]
             cars, score = [car for car in cars if car is not usual], score - tuning.UNLIKELY

@@ -162,7 +162,7 @@ class Learner:
             hypotheses.observe(correction, span)
             self._acceptance.observe(correction, hypotheses.best, span)
         self._watch_for_override(span)
-        if self._override.is_overridden:
+        if self._override.steering.lasted:
             self._caution.clear()
 
     def predict(self, now: float, is_held: bool) -> Estimate | None:
@@ -258,7 +258,7 @@ class Learner:
         if self.phase is Phase.UNDERSTOOD or was_overridden or not self._knows_commands:
             override.observe(estimator.car, estimator.bank.wirings[0], span)
         else:
-            override.follow(estimator.car)
+            override.follow(estimator.car, span)
         if override.is_overridden != was_overridden and self.phase is Phase.UNDERSTOOD:
             self._acceptance.withdraw()
         if not self._knows_commands:  # this time does not count towards forgetting the car

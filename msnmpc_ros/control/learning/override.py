@@ -38,11 +38,16 @@ class _Channel:
         elif self.lasted and self._calm < _RELEASE:
             self.lasted, self._calm = self.lasted + elapsed, self._calm + elapsed
         else:
-            self.lasted, share = 0.0, smoothing(elapsed, _USUAL_TIME)
-            self.mean += share * (disturbance - self.mean)
-            # Two lags in a row keep an override that sets in slowly from passing for the usual.
-            self._recent += 2 * share * ((disturbance - self.mean) ** 2 - self._recent)
-            self._square += 2 * share * (self._recent - self._square)
+            self.lasted = 0.0
+            self.average(disturbance, _USUAL_TIME, elapsed)
+
+    def average(self, disturbance: float, time: float, elapsed: float) -> None:
+        """Follow the disturbance's mean over this time, and its usual distance from that."""
+        self.mean += smoothing(elapsed, time) * (disturbance - self.mean)
+        # Two lags in a row keep an override that sets in slowly from passing for the usual.
+        share = smoothing(elapsed, _USUAL_TIME / 2)
+        self._recent += share * ((disturbance - self.mean) ** 2 - self._recent)
+        self._square += share * (self._recent - self._square)
 
 
 class OverrideDetector:
@@ -65,9 +70,10 @@ class OverrideDetector:
     def is_overridden(self) -> bool:
         return bool(self.steering.lasted or self.drive.lasted)
 
-    def follow(self, car: CarState) -> None:
+    def follow(self, car: CarState, elapsed: float) -> None:
         """Take the present disturbance as the usual one, while the car is still being learnt."""
-        self.steering.mean, self._offset = car.steer_disturbance, car.steer_offset
+        self._offset = car.steer_offset
+        self.steering.average(car.steer_disturbance, _RELEASE, elapsed)
 
     def observe(self, car: CarState, wiring: Wiring, elapsed: float) -> None:
         limits = self._limits
