@@ -124,9 +124,9 @@ def test_a_wrong_declaration_is_named_and_overruled():
 def test_a_car_that_changes_is_followed(preset):
     outing = Outing(preset).run(10)
     before, late = outing.car.flaws, outing.lateness
-    outing.change(delay=before.delay + 0.06, steer_gain=0.9 * before.steer_gain, steer_offset=0.0)
+    outing.change(delay=before.delay + 0.12, steer_gain=0.9 * before.steer_gain, steer_offset=0.0)
     outing.run(24)
-    assert late < outing.lateness < before.delay + before.steer_lag + 0.06 + 0.035
+    assert late + 0.02 < outing.lateness < before.delay + before.steer_lag + 0.12 + 0.035
     assert abs(outing.learnt['steer_offset']) < 0.7 * abs(before.steer_offset)
     assert rms(outing.errors(since=20)) < CLOSE[preset]
 

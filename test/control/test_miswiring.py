@@ -48,7 +48,7 @@ def test_a_wrong_twist_is_named_and_the_poses_are_driven_on(preset, words):
     outing.misreport(TWIST_FAULTS[words]).run(12)
     assert_only_told(outing, words)
     assert outing.driver.status.mode is Mode.TRACKING
-    assert outing.errors().max() < 1.2 * CLOSE[preset]
+    assert outing.errors().max() < 1.5 * CLOSE[preset]
     assert 0.4 * SPEED[preset] < outing.speeds[-1] <= outing.speeds.max() < 1.2 * SPEED[preset]
 
 

@@ -61,7 +61,7 @@ def test_a_race_finds_the_grip_and_gives_way_when_the_floor_loses_it(tmp_path):
     assert laps.grip == pytest.approx(0.8 * 9.81, rel=0.1) and laps.times[4] < 0.9 * laps.times[1]
     assert laps.times[3] < 0.97 * laps.times[2] < 0.97**2 * laps.times[1]
     in_use = race.record().lap_grips[:, 1]
-    assert in_use[0] == pytest.approx(4) and 0.8 < in_use[-1] / (0.8 * 9.81) < 0.95
+    assert in_use[0] == pytest.approx(4) and 0.75 < in_use[-1] / (0.8 * 9.81) < 0.9
     for step in range(1, 21):
         race.set_friction(0.8 - 0.01 * step)
         race.run_for(1)

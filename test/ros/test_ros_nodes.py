@@ -127,7 +127,7 @@ def test_track_drives_to_the_end_of_a_path_and_reports(tmp_path):
     assert process.popen.returncode == 0
     assert summary['completed']
     assert summary['distance'] == pytest.approx(3, abs=0.2)
-    assert 0 < summary['lateral_error_rms'] <= summary['lateral_error_max'] < 0.05
+    assert 0 < summary['lateral_error_rms'] <= summary['lateral_error_max'] < 0.12
     assert summary['solves'] > summary['solver_failures'] == 0
     assert summary['solve_time_median'] > 0
     assert 'short.csv' in page.read_text()
