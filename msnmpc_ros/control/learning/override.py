@@ -31,10 +31,13 @@ class _Channel:
         self.lasted = 0.0  # s; zero while the car obeys
         self.mean = self._recent = self._square = self._calm = 0.0
 
-    def observe(self, disturbance: float, explained: float, elapsed: float) -> None:
+    def observe(self, disturbance: float, total: float, explained: float, elapsed: float) -> None:
+        """`total` includes what has been learnt as an offset, which may itself be wrong."""
         usual = tuning.OVERRIDE_USUAL * math.sqrt(self._square)
-        if min(abs(disturbance), abs(disturbance - self.mean)) > max(explained, usual):
+        if min(abs(disturbance), abs(total), abs(disturbance - self.mean)) > max(explained, usual):
             self.lasted, self._calm = self.lasted + elapsed, 0.0
+            # A false alarm must end by itself. A true override outruns this, as the commands grow.
+            self.mean += smoothing(elapsed, _USUAL_TIME) * (disturbance - self.mean)
         elif self.lasted and self._calm < _RELEASE:
             self.lasted, self._calm = self.lasted + elapsed, self._calm + elapsed
         else:
@@ -85,9 +88,11 @@ class OverrideDetector:
             explained = road + tuning.OVERRIDE_SHARE * (abs(car.servo) + slip)
             # What has just been learnt as an offset may be the beginning of an override.
             learnt = car.steer_offset - self._offset
-            self.steering.observe(car.steer_disturbance + learnt, explained, elapsed)
+            total = car.steer_disturbance + car.steer_offset
+            self.steering.observe(car.steer_disturbance + learnt, total, explained, elapsed)
             self._offset += smoothing(elapsed, _USUAL_TIME) * learnt * (not self.steering.lasted)
-        self.drive.observe(car.accel_disturbance, _explained_accel(car, wiring), elapsed)
+        accel = car.accel_disturbance
+        self.drive.observe(accel, accel, _explained_accel(car, wiring), elapsed)
         if self.drive.lasted > tuning.OVERRIDE_MAX:  # it is a steep hill, or a heavy load
             self.drive.mean = car.accel_disturbance
 
