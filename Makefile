@@ -29,7 +29,7 @@ demo: $(VENV)/.core
 # Where Python may write no bytecode, each process that a test starts would compile the package anew.
 test: $(VENV)/.test
 	$(RUN) -m compileall -q msnmpc_ros
-	OMP_NUM_THREADS=1 $(RUN) -m pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_FLAGS)
+	OMP_NUM_THREADS=1 $(RUN) -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
 
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/solvers.py
